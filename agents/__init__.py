@@ -1,0 +1,1 @@
+"""What an agent computes: its functions, its share of the problem, and the methods."""

@@ -1,0 +1,1 @@
+"""Costs, penalties and sets, and how to minimise their sum."""

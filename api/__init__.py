@@ -1,0 +1,1 @@
+"""Convex optimisation over a network of agents."""

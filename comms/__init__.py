@@ -1,0 +1,1 @@
+"""How agents talk: topologies, transports, the exchange and the delay buffer."""

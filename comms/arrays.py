@@ -1,0 +1,36 @@
+"""Array types, and helpers for flat arrays that hold one segment per agent."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+
+def starts_of(sizes: Ints) -> Ints:
+    """Where each segment starts, followed by where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def spans(starts: Ints, sizes: Ints) -> Ints:
+    """The ranges start .. start + size, laid end to end."""
+    ends = starts_of(sizes)
+    return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
+
+
+def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
+    result = np.full(bottom.shape, otherwise)
+    np.divide(top, bottom, out=result, where=bottom > 0)
+    return result
+
+
+def largest(values: Floats) -> float:
+    """The largest magnitude: 0 for an empty array, and infinity if any value is NaN."""
+    top = float(np.abs(values).max()) if values.size else 0.0
+    return top if top == top else np.inf

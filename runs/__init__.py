@@ -1,0 +1,1 @@
+"""One run from start to end: the loop, stopping, checkpoints, result files and reports."""

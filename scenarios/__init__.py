@@ -1,0 +1,1 @@
+"""The shipped scenarios, and the code that turns users' files into agents and a network."""

@@ -1,0 +1,1 @@
+"""Power grids: from a MATPOWER case to agents."""
