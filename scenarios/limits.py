@@ -10,7 +10,7 @@ MAX_DATA_BYTES = 4 * 2**30
 MAX_NESTING = 64
 
 # The values that a document's aliases stand for, once each is expanded.
-MAX_ALIAS_VALUES = 50_000_000
+MAX_ALIAS_VALUES = 20_000_000
 
 # Agents in one scenario, however they are given.
 MAX_AGENTS = 100_000_000
