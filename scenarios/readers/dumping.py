@@ -80,7 +80,7 @@ def _flow(value: Any, as_text: bool) -> str:
         return "{" + ", ".join(pairs) + "}"
     if type(value) not in TAGS:
         raise TypeError(f"cannot write a {type(value).__name__} as YAML")
-    word = "null" if value is None else repr(value).lower()
+    word: str = "null" if value is None else repr(value).lower()
     word = _FLOATS.get(word, word)
     # Where the reader expects a name, only a tag keeps a number a number.
     return f"!!{TAGS[type(value)]} {word}" if as_text else word
@@ -91,7 +91,7 @@ def _holds_names(key: str, value: Any) -> bool:
 
 
 def _text(text: str) -> str:
-    if _PLAIN.fullmatch(text) and resolve(text) is text and text.lower() not in _OLD_WORDS:
+    if _PLAIN.fullmatch(text) and isinstance(resolve(text), str) and text.lower() not in _OLD_WORDS:
         return text
     return '"' + "".join(map(_escaped, text)) + '"'
 

@@ -1,6 +1,7 @@
 """The links of a network, from an edge list or from GraphML."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Container, Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from ...comms.errors import InputError
 from ..limits import MAX_DATA_BYTES, MAX_LINKS
 from .cells import Sheet, is_comment
-from .text import quoted, read_text
+from .text import quoted, read_text, warn
 
 _Row = tuple[int, list[str]]
 
@@ -43,7 +44,7 @@ def read_edges(path: Path, known: Container[str] | None = None) -> list[tuple[st
 
 def _read_list(sheet: Sheet, known: Container[str] | None) -> list[tuple[str, str]]:
     delimiter = max(sheet.delimiters, key=lambda mark: _fit(_head(sheet, mark, known), known))
-    after, columns = _layout(_head(sheet, delimiter, known), known)
+    after, columns = _layout(sheet.path, _head(sheet, delimiter, known), known)
     edges: list[tuple[str, str]] = []
     for chunk in sheet.chunks(delimiter, after):
         for line, row in zip(*chunk, strict=True):
@@ -62,34 +63,46 @@ def _is_remark(row: list[str], known: Container[str] | None) -> bool:
     return is_comment(row[0]) and (known is None or row[0].strip() not in known)
 
 
-def _fit(head: list[_Row], known: Container[str] | None) -> tuple[int, bool]:
+def _fit(head: list[_Row], known: Container[str] | None) -> tuple[int, bool, bool]:
     """How well a delimiter splits the first lines into names."""
-    pairs = sum(sum(map(bool, row)) >= 2 for _, row in head)
+    pairs = sum(_filled(row) >= 2 for _, row in head)
     names = 0 if known is None else sum(cell in known for _, row in head for cell in row)
-    return names, 2 * pairs > len(head) or (pairs > 0 and sum(map(bool, head[-1][1])) >= 2)
+    return names, 2 * pairs > len(head), pairs > 0
 
 
-def _layout(head: list[_Row], known: Container[str] | None) -> tuple[int, tuple[int, int]]:
+def _layout(
+    path: Path, head: list[_Row], known: Container[str] | None
+) -> tuple[int, tuple[int, int]]:
     """The last line of any title and header, and the two columns that hold names."""
-    for line, row in head:
+    for index, (line, row) in enumerate(head):
         if known is not None and any(cell in known for cell in row[:2]):
-            return line - 1, (0, 1) if row[0] or len(row) < 3 else (1, 2)
+            columns = (0, 1) if row[0] or len(row) < 3 else (1, 2)
+            return _above_links(path, head[: index + 1]), columns
         titles = [re.sub(r"[\W_]", "", cell.casefold()) for cell in row]
-        for first, second in _HEADERS:
-            if first in titles and second in titles and not _is_title(line, titles, head):
-                return line, (titles.index(first), titles.index(second))
-        # With no names to go by, a header can only stand above the first pair, bar a title.
-        if known is None and line > head[min(3, len(head) - 1)][0]:
+        # Prose such as "Links from north to south" has more words than the last row has cells.
+        if _filled(row) <= len(head[-1][1]) + 2:
+            for first, second in _HEADERS:
+                if first in titles and second in titles:
+                    return line, (titles.index(first), titles.index(second))
+        # With no names to go by, only a short title may stand above a header.
+        if known is None and index == 3:
             break
     return 0, (0, 1)
 
 
-def _is_title(line: int, titles: list[str], head: list[_Row]) -> bool:
-    """Prose such as "Links from north to south" has more words than the rows have cells."""
-    return (
-        line != head[-1][0]
-        and sum(map(bool, titles)) > max(len(row) for number, row in head if number > line) + 1
-    )
+def _above_links(path: Path, head: list[_Row]) -> int:
+    """The line above the links, given the rows down to the first that names an agent."""
+    *above, (start, first) = head
+    alike = [line for line, row in above if _filled(row) == _filled(first)]
+    if len(alike) > 1:
+        return alike[0] - 1
+    if alike:
+        warn(f"{path}:{alike[0]}: this line names no agent, so it is taken as a header.")
+    return start - 1
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
 
 
 def _name(
@@ -98,9 +111,13 @@ def _name(
     name = row[column].strip() if column < len(row) else ""
     if not name:
         raise sheet.fault(line, column + 1, "a name is missing. Write two names on each line.")
-    if known is not None and name not in known:
-        raise sheet.fault(line, column + 1, _unknown(name))
-    return name
+    if known is None or name in known:
+        return name
+    # Accents and spaces that look the same can be stored in more than one way.
+    for form in ("NFC", "NFD"):
+        if (twin := unicodedata.normalize(form, name.replace("\xa0", " "))) in known:
+            return twin
+    raise sheet.fault(line, column + 1, _unknown(name))
 
 
 def _unknown(name: str) -> str:
@@ -136,7 +153,7 @@ def _parse_graphml(path: Path, text: str) -> Any:
     blank = text[: len(text) - len(text.lstrip())].count("\n")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return networkx.parse_graphml(text.lstrip(), node_type=_node_id)
+            return networkx.parse_graphml(text.lstrip(), node_type=_NodeId)
     except ParseError as error:
         place, cause = f"{path}:{error.position[0] + blank}", str(error).partition(":")[0]
     except (networkx.NetworkXError, ValueError, LookupError, TypeError, AttributeError) as error:
@@ -146,10 +163,13 @@ def _parse_graphml(path: Path, text: str) -> Any:
     raise InputError(f"{place}: this is not valid GraphML ({cause}). Export the graph again.")
 
 
-def _node_id(value: str | None) -> str:
-    if value is None:
-        raise ValueError("a node has no id, or an edge has no source or target")
-    return value.strip()
+class _NodeId(str):
+    """networkx would name a node None where the file leaves its id out."""
+
+    def __new__(cls, value: str | None) -> "_NodeId":
+        if value is None:
+            raise ValueError("a node has no id, or an edge has no source or target")
+        return super().__new__(cls, value.strip())
 
 
 def _node_names(graph: Any, known: Container[str] | None) -> Iterator[tuple[str, str]]:
@@ -158,7 +178,7 @@ def _node_names(graph: Any, known: Container[str] | None) -> Iterator[tuple[str,
     fields = [] if known is None or all(node in known for node in graph) else ["name", "label"]
     field = next((f for f in fields if all(f in data for _, data in nodes)), None)
     for node, data in nodes:
-        yield node, node if field is None else str(data[field]).strip()
+        yield node, str(node) if field is None else str(data[field]).strip()
 
 
 def _line_of(text: str, piece: str) -> int:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +13,40 @@ from ...comms.errors import InputError
 from ..limits import MAX_VALUES
 from .cells import Sheet, is_comment
 from .numerals import Cells, Numerals, is_number
+from .text import warn
 
 # A slip in a number, or a sign of missing data. A first row like this is no header.
 _FAULTY_DATA = re.compile(
     r"[-+.]*[0-9](?!.*[^\W\d]{3}).*|[-+]?nan|n/?a|null|none|[-?]|#(?:n/a|nv|[a-z/0]+[!?]|#+)",
     re.IGNORECASE,
 )
+# Dates and times start like numbers, but they label rows.
+_STAMP = re.compile(r"\d+:\d\d|\d+([-/.])\d+\1\d+(?![\d,.])(?<!\.\d{3})")
+
+
+class _Layout(NamedTuple):
+    delimiter: str
+    after: int  # the line above the first row of numbers
+    columns: range  # those that hold numbers, from 1
+    labels: set[int]  # those beside them that hold only text, from 1
 
 
 def read_number_table(path: Path) -> Floats:
     """The numbers below any title and header, as a matrix."""
     sheet = Sheet.of(path)
-    delimiter = _delimiter(sheet)
-    after, columns = _layout(sheet, delimiter)
-    numerals = Numerals.of(sheet, delimiter, _groups(sheet, delimiter, after, columns))
+    layout = _layout(sheet, _delimiter(sheet))
+    if layout.delimiter == " " and len(layout.columns) == 1:
+        _refuse_gaps(sheet, layout.after)
+    numerals = Numerals.of(sheet, layout.delimiter, _groups(sheet, layout))
     parts, count = [], 0
-    for group in _groups(sheet, delimiter, after, columns):
+    for group in _groups(sheet, layout):
         parts.append(numerals.read(group))
         count += parts[-1].size
         if count > MAX_VALUES:
             raise InputError(f"{path}: more than {MAX_VALUES:,} numbers, the limit. Use fewer.")
-    return np.concatenate(parts).reshape(-1, len(columns))
+    for column in sorted(layout.labels):
+        warn(f"{path}: column {column} holds text and no numbers, so it is left out.")
+    return np.concatenate(parts).reshape(-1, len(layout.columns))
 
 
 def _delimiter(sheet: Sheet) -> str:
@@ -44,25 +58,51 @@ def _delimiter(sheet: Sheet) -> str:
     return next((mark for mark in sheet.delimiters if mark in last), sheet.delimiters[-1])
 
 
-def _layout(sheet: Sheet, delimiter: str) -> tuple[int, range]:
-    """The line above the first row of numbers, and the columns that they fill, from 1."""
-    header: list[str] = []
-    for line, row in sheet.head(delimiter):
-        if _is_data(row, delimiter):
-            break
-        header = [] if is_comment(row[0]) else row
-    else:
-        raise InputError(f"{sheet.path}:1: no row of numbers was found. Check the file.")
+def _layout(sheet: Sheet, delimiter: str) -> _Layout:
+    line, header = _first_data(sheet, delimiter)
     rows = next(sheet.chunks(delimiter, line - 1)).rows
-    filled = {index for row in rows for index, cell in enumerate(row) if cell.strip()}
-    first = rows[0]
-    start, end = min(filled), min(len(first), max(filled) + 1)
-    if len(header) == len(first) > 1 and start == 0 and not header[0] and all(header[1:]):
+    rows = [row for row in rows if not is_comment(row[0])]
+    width = len(rows[0])
+    titles = header if len(header) == width else [""] * width
+    numeric, labels = [], set()
+    for index, title in enumerate(titles):
+        cells = [cell for row in rows if index < len(row) and (cell := row[index].strip())]
+        if cells and title and all(map(_is_label, cells)):
+            labels.add(index + 1)
+        elif cells or (title and sum(map(bool, titles)) > 1):
+            numeric.append(index + 1)
+    if not numeric:
+        raise _no_numbers(sheet)
+    if numeric[0] == 1 and width > 1 and not titles[0] and all(titles[1:]):
         cause = "this column has no header, so it may be row numbers. Remove it or name it."
         raise sheet.fault(line, 1, cause)
-    if len(header) == len(first) and all(header[start:]) and len(header) - start > 1:
-        end = len(header)
-    return line - 1, range(start + 1, end + 1)
+    return _Layout(delimiter, line - 1, range(numeric[0], numeric[-1] + 1), labels)
+
+
+def _first_data(sheet: Sheet, delimiter: str) -> tuple[int, list[str]]:
+    """The line of the first row of numbers, and the row above it."""
+    above: list[str] = []
+    for line, row in sheet.head(delimiter):
+        if _is_data(row, delimiter):
+            return line, above
+        above = [] if is_comment(row[0]) else row
+    raise _no_numbers(sheet)
+
+
+def _no_numbers(sheet: Sheet) -> InputError:
+    return InputError(f"{sheet.path}:1: no row of numbers was found. Check the file.")
+
+
+def _is_label(cell: str) -> bool:
+    return not is_number(cell) and bool(_STAMP.match(cell) or not _FAULTY_DATA.fullmatch(cell))
+
+
+def _refuse_gaps(sheet: Sheet, after: int) -> None:
+    """In a single column an empty row and a missing value look the same."""
+    body = sheet.text.split("\n", after)[-1].rstrip(' \t\n"')
+    if gap := re.search(r'\n[ \t"]*\n', body):
+        line = after + body.count("\n", 0, gap.end())
+        raise sheet.fault(line, 1, "the cell is empty. Write a number, or remove the line.")
 
 
 def _is_data(row: list[str], delimiter: str) -> bool:
@@ -72,26 +112,33 @@ def _is_data(row: list[str], delimiter: str) -> bool:
     # Split at spaces, a title such as "Prices for 2024" holds a number too.
     if delimiter == " ":
         words = sum(not is_number(cell) and not _FAULTY_DATA.fullmatch(cell) for cell in cells)
-        return words == 0 or (2 * words < len(cells) and is_number(cells[0]))
+        decimal = any(is_number(cell) and "." in cell for cell in cells)
+        return words == 0 or (2 * words <= len(cells) and (decimal or len(cells) > 3))
     return any(map(is_number, cells)) or all(map(_FAULTY_DATA.fullmatch, cells))
 
 
-def _groups(sheet: Sheet, delimiter: str, after: int, columns: range) -> Iterator[Cells]:
-    for lines, rows in sheet.chunks(delimiter, after):
+def _groups(sheet: Sheet, layout: _Layout) -> Iterator[Cells]:
+    columns = layout.columns
+    for lines, rows in sheet.chunks(layout.delimiter, layout.after):
         if "#" in "".join(row[0] for row in rows):
             lines = [line for line, row in zip(lines, rows, strict=True) if not is_comment(row[0])]
             rows = [row for row in rows if not is_comment(row[0])]
         if columns[0] > 1 or set(map(len, rows)) != {len(columns)}:
-            rows = [_fitted(sheet, *pair, columns) for pair in zip(lines, rows, strict=True)]
+            rows = [_fitted(sheet, *pair, layout) for pair in zip(lines, rows, strict=True)]
         yield lines, columns, list(chain.from_iterable(rows))
 
 
-def _fitted(sheet: Sheet, line: int, row: list[str], columns: range) -> list[str]:
+def _fitted(sheet: Sheet, line: int, row: list[str], layout: _Layout) -> list[str]:
+    columns = layout.columns
     start, end = columns[0] - 1, columns[-1]
-    if len(row) < end or "".join(row[:start] + row[end:]).strip():
-        count = sum(bool(cell.strip()) for cell in row)
+    strays = (
+        cell.strip() and (column not in layout.labels or is_number(cell))
+        for column, cell in chain(enumerate(row[:start], 1), enumerate(row[end:], end + 1))
+    )
+    if len(row) < end or any(strays):
+        count = sum(map(is_number, row))
         raise InputError(
-            f"{sheet.path}:{line}: row {line} has {count} values, but the first row has "
+            f"{sheet.path}:{line}: row {line} has {count} numbers, but the first row has "
             f"{len(columns)}. Fill the same columns in every row. For one column with decimal "
             "commas, add the first line sep=;"
         )

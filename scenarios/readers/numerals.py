@@ -18,6 +18,7 @@ Cells = tuple[Sequence[int], Sequence[str | int], Sequence[str]]
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\u2019": "'"}
+    | {"\uff0e": ".", "\uff0c": ",", "\uff0d": "-"}
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | dict.fromkeys("$\u20ac\xa3\xa5\u20b9", "")
 )
@@ -87,7 +88,7 @@ class Numerals:
     def _cause(self, cell: str) -> str:
         text = _tidy(cell)
         if not cell:
-            return "the cell is empty. Write a number, or inf or -inf for no limit."
+            return "the cell is empty. Write a number; a missing limit is inf or -inf."
         if _EITHER.fullmatch(text):
             whole, decimal = re.sub("[.,]", "", text), text + "0"
             return (

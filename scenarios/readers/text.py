@@ -67,6 +67,13 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def warn(message: str) -> None:
+    """Tell the user of a guess or an omission, through the `dualprox` logger."""
+    import logging
+
+    logging.getLogger("dualprox").warning(message)
+
+
 def _check_file(path: Path, limit: int) -> None:
     if "\0" in str(path):
         raise InputError(f"{str(path)!r}: a path cannot hold a null character. Check the path.")
@@ -124,16 +131,26 @@ def _decode_legacy(raw: bytes, path: Path) -> str:
     if declared := re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", raw):
         with suppress(LookupError, UnicodeError):
             return raw.decode(declared[1].decode())
+    _refuse_damaged_utf8(raw, path)
     for page in _likely_pages(raw[:_SAMPLE]):
         with suppress(UnicodeDecodeError):
             text = raw.decode(page)
             break
-    import logging
-
-    logging.getLogger("dualprox").warning(
-        "%s is not UTF-8, so it is read as %s. If names look wrong, save it as UTF-8.", path, page
-    )
+    warn(f"{path} is not UTF-8, so it is read as {page}. If names look wrong, save it as UTF-8.")
     return text
+
+
+def _refuse_damaged_utf8(raw: bytes, path: Path) -> None:
+    """A code page would garble every accent in a file that is UTF-8 but for a stray byte."""
+    text = raw.decode("utf-8", "replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    if valid >= invalid:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}:{line}: this line is not UTF-8, though other text in the file seems to be. "
+            "Retype its special characters, and save the file as UTF-8."
+        )
 
 
 def _likely_pages(sample: bytes) -> tuple[str, ...]:
