@@ -125,7 +125,7 @@ def _find_buses(table: Table, column: str, numbers: Ints) -> Ints:
     """The row of the bus table, from 0, that each entry of a column names."""
     wanted = table.whole(column)
     order = np.argsort(numbers)
-    found = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
+    found: Ints = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
     message = "bus {} is not in the bus table. Add the bus, or correct the number."
     table.refuse(numbers[found] != wanted, message, wanted)
     return found

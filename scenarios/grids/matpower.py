@@ -42,7 +42,7 @@ _ASSIGNMENT = re.compile(rf"({NAME})\s*+([({{][^=]*+)?=(?!=)\s*+(.+)", re.DOTALL
 _INDEX_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
 _HARMLESS = re.compile(r"clc|(?:disp|fprintf|warning)\s*\([^()]*\)")
 _NOT_NUMBERS = re.compile(r"'[^()]*'|\"[^()]*\"|\{[^()]*\}")
-_KEYWORD = re.compile(r"(?:[a-z]+\b)?")
+_KEYWORD = re.compile(r"(?:[a-z_]+\b)?")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
 
@@ -86,7 +86,12 @@ class _Reader:
         for statement in statements:
             self.line = statement.line
             keyword = _keyword(statement)
-            if keyword in ("return", "function") or (keyword in _ENDS and not self.open_ifs):
+            if keyword in ("return", "function"):
+                return
+            if keyword in _ENDS and not self.open_ifs:
+                following = next(statements, None)
+                if following and _keyword(following) != "function":
+                    raise Refusal("this `end` closes the case, yet more follows. Remove it.")
                 return
             if keyword == "if":
                 self.enter_if(statement, statements)
