@@ -1,0 +1,36 @@
+"""A rank's side of its link to `dualprox.launcher`: stop requests in, the exit code out.
+
+The link is the job's stdin and stdout, which MPI forwards from and to any host. Under the user's
+own mpirun there is no link, and these functions do nothing.
+"""
+
+import os
+import select
+import sys
+
+from dualprox.comms.world import launched_rank
+
+LINK_VARIABLE = "DUALPROX_LINKED"
+
+# One digit and a newline follow. The first byte is rare in output, so the launcher hardly ever
+# has to hold text back while it waits to see whether a marker is arriving.
+EXIT_MARKER = b"\x1edualprox-exit:"
+
+_LINKED = LINK_VARIABLE in os.environ
+# On other ranks stdin may be /dev/null, which would look like a launcher that has died.
+_LISTENING = _LINKED and launched_rank() == 0
+
+
+def announce_exit(code: int) -> None:
+    """Tell the launcher to exit with `code`, from 0 to 9. The first announcement counts."""
+    if not 0 <= code <= 9:
+        raise ValueError(f"exit code {code} is not between 0 and 9")
+    if _LINKED:
+        sys.stdout.flush()
+        os.write(1, b"%b%d\n" % (EXIT_MARKER, code))
+
+
+def stop_requested() -> bool:
+    """Whether the launcher has asked the job to stop, or has died. Only rank 0 can tell."""
+    # Nothing is ever read, so stdin stays ready from the first line, or from its end, onwards.
+    return _LISTENING and bool(select.select([0], [], [], 0)[0])
