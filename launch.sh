@@ -134,8 +134,8 @@ set_up() {
 names_scenario() {
     while (($#)); do
         case $1 in
-            --quiet | -q | --help | -h | --*=* | -n?*) ;;
-            -*) (($# == 1)) || shift ;;
+            --quiet | -q | --force | --overwrite | --help | -h | --*=* | -n?*) ;;
+            -*) [[ ${2:--} == -* ]] || shift ;;
             *) return 0 ;;
         esac
         shift
