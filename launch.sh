@@ -134,7 +134,7 @@ set_up() {
 names_scenario() {
     while (($#)); do
         case $1 in
-            --quiet | -q | --force | --overwrite | --help | -h | --*=* | -n?*) ;;
+            --quiet | -q | --force | --overwrite | --private | --help | -h | --*=* | -n?*) ;;
             -*) [[ ${2:--} == -* ]] || shift ;;
             *) return 0 ;;
         esac

@@ -1,1 +1,38 @@
-"""Convex optimisation over a network of agents."""
+"""Convex optimisation over a network of agents.
+
+Importing this starts no MPI, prints nothing, and loads the rest only when it is used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dualprox.comms.errors import AgentError, InputError
+    from dualprox.library import Delay, resume, solve
+    from dualprox.runs.result import Result
+    from dualprox.runs.trace import Progress
+    from dualprox.scenarios.plugins import register
+
+__all__ = ["AgentError", "Delay", "InputError", "Progress", "Result", "register", "resume", "solve"]
+__version__ = "1.0.0"
+
+_HOMES = {
+    "AgentError": "comms.errors",
+    "Delay": "library",
+    "InputError": "comms.errors",
+    "Progress": "runs.trace",
+    "Result": "runs.result",
+    "register": "scenarios.plugins",
+    "resume": "library",
+    "solve": "library",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dualprox' has no attribute {name!r}")
+    return getattr(import_module(f"dualprox.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -61,7 +61,7 @@ def launch(
     version = _version_text(program)
     flavour = _launcher_flavour(version)
     _check_library(program, flavour)
-    environment = _environment(crowded=hostfile is None and ranks > _cores())
+    environment = _environment(crowded=hostfile is None and ranks > cores())
     flags = _open_mpi_flags(version, options, environment) if flavour == _OPEN_MPI else []
     flags += _hostfile_flags(hostfile, flavour)
     command = [program, *flags, *options, "-n", str(ranks), sys.executable, "-P", *arguments]
@@ -123,7 +123,7 @@ def _check_library(program: str, flavour: str | None) -> None:
         )
 
 
-def _cores() -> int:
+def cores() -> int:
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -19,7 +19,7 @@ MAX_AGENTS = 100_000_000
 MAX_DELAY = 100_000
 
 # Links in a topology that is built link by link.
-MAX_LINKS = 20_000_000
+MAX_LINKS = 5_000_000
 
 # Numbers in any one array that we build: 4 GB of them.
 MAX_VALUES = 500_000_000

@@ -1,0 +1,102 @@
+"""Users' own costs, penalties and sets, wrapped as pieces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...comms.arrays import Floats
+from ...comms.errors import AgentError
+from .pieces import Piece
+
+
+@dataclass
+class _Custom(Piece):
+    """Calls one object per agent, and takes derivatives by finite differences."""
+
+    objects: NDArray[np.object_]
+    names: NDArray[np.object_]
+
+    def _call(self, method: str, shape: tuple[int, ...], *columns: Any) -> Floats:
+        results = np.empty((len(self.objects), *shape))
+        for place, (own, name) in enumerate(zip(self.objects, self.names, strict=True)):
+            arguments = [column[place].copy() for column in columns]
+            try:
+                results[place] = np.reshape(np.asarray(getattr(own, method)(*arguments)), shape)
+            except Exception as error:
+                raise AgentError(
+                    f"agent {name!r} failed in {type(own).__name__}.{method} of its {self.role}: "
+                    f"{type(error).__name__}: {error}"
+                ) from error
+        return results
+
+    def value(self, x: Floats) -> Floats:
+        return self._call("value", (), x)
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        return self._call("prox", point.shape[1:], point, 1 / weight[:, 0])
+
+    def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        return _derivative(lambda moved: self.force(moved, y, weight), z)
+
+
+def _derivative(function: Callable[[Floats], Floats], z: Floats) -> Floats:
+    """The Jacobian of a convex function's gradient, made positive semidefinite as it should be."""
+    step = 1e-8 * (np.abs(z).max(axis=1, keepdims=True) + 1e-2)
+    here = function(z)
+    columns = [(function(z + step * unit) - here) / step for unit in np.eye(z.shape[1])]
+    jacobian = np.nan_to_num(np.stack(columns, axis=2))
+    values, vectors = np.linalg.eigh((jacobian + jacobian.transpose(0, 2, 1)) / 2)
+    result: Floats = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return result
+
+
+@dataclass
+class CustomCost(_Custom):
+    """An object with value(x) and prox(point, step)."""
+
+    role = "cost"
+
+    def convexity(self) -> Floats:
+        return np.array([[float(getattr(own, "strong_convexity", 0))] for own in self.objects])
+
+
+@dataclass
+class CustomSmoothCost(CustomCost):
+    """An object with value(x) and gradient(x)."""
+
+    smooth = True
+
+    def force(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        return self._call("gradient", z.shape[1:], z)
+
+
+@dataclass
+class CustomPenalty(_Custom):
+    """An object with value(x) and prox(point, step)."""
+
+    role = "penalty"
+
+
+@dataclass
+class CustomSet(_Custom):
+    """An object with project(point)."""
+
+    role = "set"
+
+    def value(self, x: Floats) -> Floats:
+        return np.zeros(len(x))
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        return self._call("project", point.shape[1:], point)
+
+
+def wrap(role: str, own: object, name: str) -> Piece:
+    """The piece for one agent's own object."""
+    kinds = {"cost": CustomCost, "penalty": CustomPenalty, "set": CustomSet}
+    kind = CustomSmoothCost if role == "cost" and hasattr(own, "gradient") else kinds[role]
+    objects = np.empty(1, dtype=object)
+    objects[0] = own
+    return kind(objects, np.array([name], dtype=object))

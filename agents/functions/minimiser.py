@@ -1,0 +1,149 @@
+"""The one operation that every method asks of an agent: minimise against a slope and a weight.
+
+A response, a prox and a projection are all of this form. Each batch of agents gets the cheapest
+solver that is exact for its pieces.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...comms.arrays import Floats, ratio
+from .costs import DenseQuadratic
+from .custom import CustomCost, CustomPenalty, CustomSet
+from .newton import Newton
+from .objective import Batch, Objective
+from .penalties import L2
+from .pieces import Piece, SeparableCost, apply
+from .plain import Plain, Separable
+from .searches import Search
+from .sets import Ball, Budget
+
+
+class _Solver(Protocol):
+    exact: bool
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats: ...
+
+
+class Minimiser:
+    """argmin objective(x) + slope'x + x' diag(weight) x / 2, for one weight and many slopes.
+
+    The weight must be positive wherever the objective is neither strongly convex nor fixed.
+    """
+
+    def __init__(self, objective: Objective, weight: Floats | float, accuracy: float) -> None:
+        self.objective = objective
+        plain = self.plain = objective.plain
+        self._has_linear = bool(plain.linear.any())
+        self._has_lower = bool(plain.lower.max() > -np.inf)
+        self._has_upper = bool(plain.upper.min() < np.inf)
+        self._solvers = [_solver(b, plain.at(b.index), accuracy) for b in objective.batches]
+        self.weigh(weight)
+
+    def weigh(self, weight: Floats | float) -> None:
+        total = self.plain.curvature + weight
+        self.factor = ratio(-1.0, total)
+        self._weights = []
+        for batch in self.objective.batches:
+            fixed = self.objective.fixed[batch.index]
+            part = total[batch.index]
+            self._weights.append(np.where(fixed & (part == 0), 1.0, part))
+
+    @property
+    def exact(self) -> bool:
+        """Whether every inner loop reached its accuracy in the last call."""
+        return all(solver.exact for solver in self._solvers)
+
+    def __call__(self, slope: Floats) -> Floats:
+        plain = self.plain
+        if self._has_linear:
+            slope = slope + plain.linear
+        if self.objective.has_l1:
+            x = (slope - np.minimum(np.maximum(slope, -plain.l1), plain.l1)) * self.factor
+        else:
+            x = slope * self.factor
+        if self._has_lower:
+            np.maximum(x, plain.lower, out=x)
+        if self._has_upper:
+            np.minimum(x, plain.upper, out=x)
+        if self._solvers:
+            jobs = zip(self.objective.batches, self._solvers, self._weights, strict=True)
+            for batch, solver, weight in jobs:
+                x[batch.index] = solver(slope[batch.index], weight)
+        return x
+
+
+def needs_dense_loop(pieces: list[Piece]) -> bool:
+    """Whether an agent with these pieces may need a square matrix of its own size."""
+    others = [piece for piece in pieces if not isinstance(piece, SeparableCost)]
+    return len(others) > 1 or any(
+        piece.rows() is not None for piece in others if not isinstance(piece, Budget)
+    )
+
+
+def _solver(batch: Batch, plain: Plain, accuracy: float) -> _Solver:
+    first = batch.pieces[0]
+    cost = first if isinstance(first, SeparableCost) else None
+    separable = Separable(plain, cost)
+    others = batch.pieces[1:] if cost else batch.pieces
+    if not others:
+        return _ClosedForm(separable)
+    if len(others) > 1:
+        return Newton(separable, others, accuracy)
+    piece = others[0]
+    bare = cost is None and not plain.has_kinks
+    if bare and isinstance(piece, DenseQuadratic):
+        return _Linear(piece.hessian)
+    general: _Solver
+    if isinstance(piece, Budget | Ball | L2):
+        general = Search(separable, piece, accuracy)
+    else:
+        general = Newton(separable, others, accuracy)
+    has_prox = isinstance(piece, Ball | L2 | CustomCost | CustomPenalty | CustomSet)
+    return _Prox(piece, general) if bare and has_prox and not piece.smooth else general
+
+
+class _ClosedForm:
+    exact = True
+
+    def __init__(self, separable: Separable) -> None:
+        self.separable = separable
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        return self.separable.respond(slope, weight)
+
+
+class _Linear:
+    """A quadratic and nothing else: one inverse serves every slope."""
+
+    exact = True
+
+    def __init__(self, hessian: Floats) -> None:
+        self.hessian = hessian
+        self._weight = self._inverse = self._matrix = np.zeros(0)
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        if weight is not self._weight:
+            self._weight = weight
+            self._matrix = self.hessian + weight[:, :, None] * np.eye(weight.shape[1])
+            self._inverse = np.linalg.inv(self._matrix)
+        x = -apply(self._inverse, slope)
+        # One refinement makes an explicit inverse as accurate as a solve.
+        return x - apply(self._inverse, slope + apply(self._matrix, x))
+
+
+class _Prox:
+    """One piece with a prox of its own, which serves when an agent's weights are all equal."""
+
+    def __init__(self, piece: Piece, general: _Solver) -> None:
+        self.piece, self.general = piece, general
+        self.exact = True
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        if (weight == weight[:, :1]).all() and weight.all():
+            self.exact = True
+            return self.piece.prox(-slope / weight, weight[:, :1])
+        x = self.general(slope, weight)
+        self.exact = self.general.exact
+        return x

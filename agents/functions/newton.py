@@ -1,0 +1,174 @@
+"""The inner loop for any mix of pieces: an augmented Lagrangian, minimised by Newton's method.
+
+Each piece that is not smooth is replaced by its Moreau envelope around a multiplier. Newton's
+method minimises the sum, the multipliers move, and the envelopes stiffen. Started from the last
+call's answer, that takes two or three linear solves. See Li, Sun and Toh, "A highly efficient
+semismooth Newton augmented Lagrangian method for solving Lasso problems", for the idea.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...comms.arrays import Floats, ratio
+from .custom import CustomSet
+from .pieces import Piece, apply, apply_transposed
+from .plain import Separable
+from .roots import find_roots
+
+# How much stiffer an envelope is than the rest. Soft ones let a cold start cross many kinks at
+# once, stiff ones converge in few passes, and past the last figure rounding takes over.
+_COLD, _WARM, _STIFFEST = 1.0, 1e4, 1e7
+_MOST_PASSES = 40
+_MOST_STEPS = 60
+
+
+@dataclass
+class _Entrywise(Piece):
+    """The separable terms as one piece."""
+
+    rowwise = True
+    separable: Separable
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        return self.separable.respond(-weight * point, weight)
+
+    def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        mobility = self.separable.mobility(self.prox(z + y / weight, weight), weight)
+        return weight * np.maximum(0, 1 - weight * mobility)
+
+
+class _Term:
+    """A piece with its multiplier, and its argument and force at the latest point."""
+
+    def __init__(self, piece: Piece, shape: tuple[int, ...]) -> None:
+        self.piece, self.rows = piece, piece.rows()
+        self.y = np.zeros(shape if self.rows is None else self.rows.shape[:2])
+        self.z = self.force = self.unit = self.weight = self.y
+
+    def weigh(self, curvature: Floats) -> None:
+        """Set `unit`, the weight at which the envelope is as stiff as the rest of the function."""
+        if self.rows is not None:
+            self.unit = ratio(1.0, apply(self.rows**2, 1 / curvature), otherwise=1.0)
+        elif self.piece.rowwise:
+            self.unit = curvature
+        else:
+            self.unit = np.exp(np.log(curvature).mean(axis=1, keepdims=True))
+
+    def gradient(self, x: Floats) -> Floats:
+        self.z = x if self.rows is None else apply(self.rows, x)
+        self.force = self.piece.force(self.z, self.y, self.weight)
+        return self.force if self.rows is None else apply_transposed(self.rows, self.force)
+
+    def hessian(self) -> Floats:
+        stiffness = self.piece.stiffness(self.z, self.y, self.weight)
+        if self.rows is not None:
+            return self.rows.transpose(0, 2, 1) @ (stiffness[:, :, None] * self.rows)
+        if stiffness.ndim == 2:
+            return stiffness[:, :, None] * np.eye(stiffness.shape[1])
+        return stiffness
+
+
+class Newton:
+    """argmin of the pieces + the separable terms + slope'x + x' diag(weight) x / 2."""
+
+    def __init__(self, separable: Separable, pieces: list[Piece], accuracy: float) -> None:
+        self.separable, self.accuracy = separable, accuracy
+        shape = separable.plain.lower.shape
+        self._typical = sum((piece.typical_curvature() for piece in pieces), np.zeros(shape))
+        if separable.cost is not None or separable.plain.has_kinks:
+            pieces = [_Entrywise(separable), *pieces]
+        self.terms = [_Term(piece, shape) for piece in pieces]
+        self._rough = [term for term in self.terms if not term.piece.smooth]
+        self._x = np.zeros(shape)
+        self._weight = self._root = self._slope = self._x
+        self.exact = False
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        if not np.isfinite(slope).all():
+            return np.full_like(slope, np.nan)
+        if weight is not self._weight:
+            self._weight, curvature = weight, weight + self._typical
+            self._root = np.sqrt(curvature)
+            for term in self.terms:
+                term.weigh(curvature)
+        self._slope = slope
+        self.exact = (self.exact and self._solve(_WARM)) or self._solve(_COLD)
+        return self._feasible()
+
+    def _solve(self, stiffness: float) -> bool:
+        for _ in range(_MOST_PASSES):
+            for term in self.terms:
+                term.weight = stiffness * term.unit
+            level, settled = self._descend(stiffness if self._rough else 1.0)
+            for term in self._rough:
+                miss = np.abs(term.force - term.y) / (stiffness * np.sqrt(term.unit))
+                settled = settled and bool((miss <= self.accuracy * level).all())
+                term.y = term.force
+            if settled or not self._rough:
+                return settled
+            stiffness = min(10 * stiffness, _STIFFEST)
+        return False
+
+    def _gradient(self, x: Floats) -> Floats:
+        total = self._slope + self._weight * x
+        for term in self.terms:
+            total += term.gradient(x)
+        return total
+
+    def _hessian(self) -> Floats:
+        size = self._x.shape[1]
+        return sum((t.hessian() for t in self.terms), self._weight[:, :, None] * np.eye(size))
+
+    def _level(self) -> Floats:
+        """The size of each agent's x in the norm of the curvature, with a floor for x near 0."""
+        push = np.abs(self._slope / self._root).max(axis=1, keepdims=True)
+        for term in self.terms:
+            push += np.abs(term.force / np.sqrt(term.unit)).max(axis=1, keepdims=True)
+        level: Floats = np.abs(self._root * self._x).max(axis=1, keepdims=True) + 1e-3 * push
+        return level
+
+    def _descend(self, stiffness: float) -> tuple[Floats, bool]:
+        """Minimise the smooth function that the current multipliers give."""
+        gradient = self._gradient(self._x)
+        tolerance = max(self.accuracy, 4e-15 * stiffness)
+        for _ in range(_MOST_STEPS):
+            gradient = self._step(gradient)
+            level = self._level()
+            if (np.abs(gradient) <= tolerance * level * self._root).all():
+                return level, True
+        return level, False
+
+    def _step(self, gradient: Floats) -> Floats:
+        """One Newton step, as far along its line as the function falls."""
+        hessian = self._hessian()
+        diagonal = np.einsum("aii->ai", hessian)
+        diagonal += 1e-15 * (diagonal + self._root**2)  # keeps a flat direction solvable
+        direction = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        start = self._x
+        descent = np.abs((gradient * direction).sum(axis=1))
+        # Below this, the slope along the line is rounding error.
+        noise = 1e-15 * (np.abs(direction) * diagonal * np.abs(start)).sum(axis=1)
+
+        def along(length: Floats) -> tuple[Floats, Callable[[], Floats]]:
+            nonlocal gradient
+            self._x = start + length[:, None] * direction
+            gradient = self._gradient(self._x)
+            rate = (gradient * direction).sum(axis=1)
+            return rate, lambda: (direction * apply(self._hessian(), direction)).sum(axis=1)
+
+        tiny = (np.abs(direction) <= 1e-14 * np.abs(start)).all(axis=1)
+        tolerance = np.where(tiny, np.inf, 0.1 * descent + noise)
+        find_roots(along, np.ones(len(start)), tolerance, reach=0.5, floor=0.0)
+        return gradient
+
+    def _feasible(self) -> Floats:
+        """The answer, moved exactly onto the bounds and kinks that it has converged to."""
+        x = self._x
+        for term in self._rough:
+            if isinstance(term.piece, _Entrywise):
+                x = term.piece.prox(x + term.y / term.weight, term.weight)
+            elif isinstance(term.piece, CustomSet):
+                x = term.piece.prox(x, term.weight)
+        return x

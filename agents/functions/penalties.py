@@ -1,0 +1,48 @@
+"""The penalties g_i that do not split by entry. The l1 norm does, so it is a plain term."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...comms.arrays import Floats, ratio
+from .pieces import Piece, Rows, apply, norms, radial_stiffness
+
+
+@dataclass
+class L2(Piece):
+    """weight |x|, with the weights as a column."""
+
+    role = "penalty"
+    weight: Floats
+
+    def value(self, x: Floats) -> Floats:
+        return self.weight[:, 0] * norms(x)
+
+    def recession(self, direction: Floats) -> Floats:
+        return self.value(direction)
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        return point * np.maximum(0, 1 - ratio(self.weight / weight, norms(point)[:, None]))
+
+    def force(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        trial = y + weight * z
+        return trial * np.minimum(1, ratio(self.weight, norms(trial)[:, None]))
+
+    def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        return weight[:, :, None] * radial_stiffness(y + weight * z, self.weight)
+
+
+@dataclass
+class Hinge(Rows):
+    """The sum of weight max(0, 1 - row x). A row is a sample times its label."""
+
+    role = "penalty"
+    weight: Floats
+
+    def limits(self) -> tuple[Floats, float]:
+        return -self.weight, 0.0
+
+    def value(self, x: Floats) -> Floats:
+        shortfall = np.maximum(0, self.offset - apply(self.matrix, x))
+        total: Floats = (self.weight * shortfall).sum(axis=1)
+        return total

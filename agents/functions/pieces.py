@@ -1,0 +1,177 @@
+"""What the solvers need to know about a cost, penalty or set that is not a plain term.
+
+A piece holds a whole batch of agents of one kind. The first axis of every array is the agent, so x
+has the shape (agents, size).
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from ...comms.arrays import Floats
+
+# A direction counts as level if its slope is this small beside the terms that add up to it.
+LEVEL = 1e-10
+
+
+def apply(matrix: Floats, x: Floats) -> Floats:
+    """Each agent's matrix times its vector."""
+    return np.matmul(matrix, x[:, :, None])[:, :, 0]
+
+
+def apply_transposed(matrix: Floats, y: Floats) -> Floats:
+    return np.matmul(y[:, None, :], matrix)[:, 0, :]
+
+
+def norms(x: Floats) -> Floats:
+    return np.sqrt((x * x).sum(axis=1))
+
+
+@dataclass
+class Piece:
+    """A convex function h(K x), where K is `rows()` or the identity."""
+
+    role: ClassVar[Literal["cost", "penalty", "set"]]
+    smooth: ClassVar[bool] = False
+    # Smooth and separable pieces aside, the inner loop may put one weight on each row of K x.
+    rowwise: ClassVar[bool] = False
+    _padding: ClassVar[Literal["constant", "edge"]] = "constant"
+
+    @classmethod
+    def stack(cls, pieces: list[Self]) -> Self:
+        """One batch from many. Shorter data is padded with rows that change nothing."""
+        columns: list[Any] = []
+        for entry in fields(cls):
+            arrays = [getattr(piece, entry.name) for piece in pieces]
+            if arrays[0].ndim > 1:
+                depth = max(array.shape[1] for array in arrays)
+                arrays = [cls._padded(array, depth) for array in arrays]
+            columns.append(np.concatenate(arrays))
+        return cls(*columns)
+
+    @classmethod
+    def _padded(cls, array: Floats, depth: int) -> Floats:
+        if array.shape[1] == depth:
+            return array
+        widths = [(0, 0)] * array.ndim
+        widths[1] = (0, depth - array.shape[1])
+        return np.pad(array, widths, cls._padding)
+
+    def kind(self) -> object:
+        """Pieces of the same kind may be stacked. Data sizes within a factor of two count as one."""
+        rows = self.rows()
+        return type(self), None if rows is None else rows.shape[1].bit_length()
+
+    def rows(self) -> Floats | None:
+        return None
+
+    def value(self, x: Floats) -> Floats:
+        """For each agent. A set is worth 0, because x is always taken from inside it."""
+        return np.zeros(len(x))
+
+    def recession(self, direction: Floats) -> Floats:
+        """The slope far out along a direction; infinite if it grows faster, or is not known."""
+        return np.where(direction.any(axis=1), np.inf, 0.0)
+
+    def has_positive_point(self, lower: Floats) -> bool:
+        """For one agent's set: whether some x > 0 lies in it, at or above these bounds."""
+        return True
+
+    def convexity(self) -> Floats | float:
+        """A diagonal that the Hessian never falls below."""
+        return 0.0
+
+    def least_curvature(self) -> Floats | float:
+        """The modulus of strong convexity, as a column."""
+        return self.convexity()
+
+    def typical_curvature(self) -> Floats | float:
+        """A diagonal of the size of the Hessian's, to set the scale of inner loops."""
+        return self.convexity()
+
+    def gradient(self, x: Floats, near: Floats) -> Floats:
+        """For a cost: the subgradient at x that is closest to `near`."""
+        rows = self.rows()
+        if not self.smooth:
+            weight = 1e6 * (1 + norms(near)[:, None]) / (1 + norms(x)[:, None])
+            return self.force(x, near, weight)
+        if rows is None:
+            return self.force(x, near, near)
+        return apply_transposed(rows, self.force(apply(rows, x), near, near))
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        """argmin h(z) + weight/2 |z - point|^2, with one weight per agent, as a column."""
+        raise NotImplementedError
+
+    def force(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        """The gradient of h at z if it is smooth, and else the next multiplier after y."""
+        point = z + y / weight
+        return weight * (point - self.prox(point, weight))
+
+    def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        """The derivative of `force` in z: a diagonal or a matrix for each agent."""
+        raise NotImplementedError
+
+
+@dataclass
+class SeparableCost(Piece):
+    """A sum of functions of one entry each, with a closed-form response."""
+
+    role = "cost"
+
+    def respond(self, slope: Floats, weight: Floats) -> Floats:
+        """argmin h(x) + slope x + weight/2 x^2, entry by entry."""
+        raise NotImplementedError
+
+    def bend(self, x: Floats) -> Floats:
+        """The second derivative, infinite at a kink."""
+        raise NotImplementedError
+
+    def prox(self, point: Floats, weight: Floats) -> Floats:
+        return self.respond(-weight * point, weight)
+
+
+@dataclass
+class Rows(Piece):
+    """The sum over rows of max y (K x - offset), for y between two limits.
+
+    A hinge, a polyhedron and a budget all have this form.
+    """
+
+    rowwise = True
+    matrix: Floats
+    offset: Floats
+
+    def limits(self) -> tuple[Floats | float, Floats | float]:
+        raise NotImplementedError
+
+    def rows(self) -> Floats:
+        return self.matrix
+
+    def force(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        low, high = self.limits()
+        return np.minimum(np.maximum(y + weight * (z - self.offset), low), high)
+
+    def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
+        low, high = self.limits()
+        trial = y + weight * (z - self.offset)
+        return weight * ((trial > low) & (trial < high))
+
+    def recession(self, direction: Floats) -> Floats:
+        low, high = self.limits()
+        change = apply(self.matrix, direction)
+        level = np.abs(change) <= LEVEL * apply(np.abs(self.matrix), np.abs(direction))
+        rate = np.where(level, 0.0, np.where(change > 0, high, low))
+        slope: Floats = (rate * change).sum(axis=1)
+        return slope
+
+
+def radial_stiffness(point: Floats, radius: Floats) -> Floats:
+    """The derivative of the projection onto a ball around 0."""
+    length = np.maximum(norms(point), 1e-300)[:, None]
+    unit = np.where(length > radius, point / length, 0.0)
+    shrink = np.minimum(1.0, radius / np.maximum(length, 1e-300 + radius * 1e-30))
+    across = np.eye(point.shape[1]) - unit[:, :, None] * unit[:, None, :]
+    result: Floats = shrink[:, :, None] * across
+    return result

@@ -1,0 +1,69 @@
+"""The terms that split by entry and have a closed form. Most problems consist of nothing else."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...comms.arrays import Floats, Ints
+from .pieces import SeparableCost
+
+
+@dataclass
+class Plain:
+    """curvature/2 x^2 + linear x + l1 |x|, for lower <= x <= upper, entry by entry."""
+
+    curvature: Floats
+    linear: Floats
+    l1: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def nothing(cls, shape: int | tuple[int, ...]) -> "Plain":
+        zeros = (np.zeros(shape) for _ in range(3))
+        return cls(*zeros, np.full(shape, -np.inf), np.full(shape, np.inf))  # type: ignore[call-arg]
+
+    @classmethod
+    def join(cls, parts: list["Plain"]) -> "Plain":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def at(self, index: Ints) -> "Plain":
+        return Plain(*(getattr(self, entry.name)[index] for entry in fields(self)))
+
+    def put(self, index: Ints, other: "Plain") -> None:
+        for entry in fields(self):
+            getattr(self, entry.name)[index] = getattr(other, entry.name)
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    @property
+    def has_kinks(self) -> bool:
+        return bool(self.l1.any() or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+
+class Separable:
+    """The l1 term and the box of a batch, with its separable cost if it has one."""
+
+    def __init__(self, plain: Plain, cost: SeparableCost | None) -> None:
+        self.plain, self.cost = plain, cost
+        self._has_l1 = bool(plain.l1.any())
+
+    def respond(self, slope: Floats, weight: Floats) -> Floats:
+        """argmin of these terms + slope x + weight/2 x^2."""
+        if not self._has_l1:
+            return self.plain.clip(self._unbounded(slope, weight))
+        # Right of 0 the l1 term adds to the slope and left of it subtracts; else x stays at 0.
+        right = self._unbounded(slope + self.plain.l1, weight)
+        left = self._unbounded(slope - self.plain.l1, weight)
+        return self.plain.clip(np.minimum(np.maximum(right, 0), left))
+
+    def _unbounded(self, slope: Floats, weight: Floats) -> Floats:
+        return -slope / weight if self.cost is None else self.cost.respond(slope, weight)
+
+    def mobility(self, x: Floats, weight: Floats) -> Floats:
+        """How fast the response x falls as the slope rises: not at all at a bound or a kink."""
+        free = (x > self.plain.lower) & (x < self.plain.upper)
+        if self._has_l1:
+            free &= (x != 0) | (self.plain.l1 == 0)
+        return free / (weight if self.cost is None else weight + self.cost.bend(x))

@@ -1,0 +1,89 @@
+"""Separable terms under one budget, ball or l2 norm: a search for one multiplier per agent."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...comms.arrays import Floats
+from .penalties import L2
+from .pieces import norms
+from .plain import Separable
+from .roots import find_roots
+from .sets import Ball, Budget
+
+Trial = tuple[Floats, Callable[[], Floats]]
+
+# A norm this small stands for 0, and its square still does not underflow.
+_ZERO_NORM = 1e-100
+
+
+class Search:
+    """Starts from the last call's multipliers, so it mostly ends in two or three tries."""
+
+    def __init__(self, separable: Separable, piece: Budget | Ball | L2, accuracy: float) -> None:
+        self.separable, self.piece, self.accuracy = separable, piece, accuracy
+        self.exact = True
+        self._last = np.full(len(separable.plain.lower), 1.0 if isinstance(piece, L2) else 0.0)
+        self._x = separable.plain.clip(np.zeros_like(separable.plain.lower))
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        if isinstance(self.piece, Budget):
+            self._budget(self.piece.offset[:, 0], slope, weight)
+        elif isinstance(self.piece, Ball):
+            self._ball(self.piece, slope, weight)
+        else:
+            self._norm(self.piece.weight, slope, weight)
+        if not self.exact:
+            self._last = np.ones_like(self._last)
+        return self._x
+
+    def _budget(self, total: Floats, slope: Floats, weight: Floats) -> None:
+        """The multiplier adds to every slope."""
+
+        def shortfall(price: Floats) -> Trial:
+            x = self._x = self.separable.respond(slope + price[:, None], weight)
+            return total - x.sum(axis=1), lambda: self.separable.mobility(x, weight).sum(axis=1)
+
+        size = np.abs(total) + 1e-4 * np.abs(slope / weight).sum(axis=1)
+        reach = (np.abs(slope).max(axis=1) + weight.mean(axis=1) * size) / 64 + 1e-300
+        self._last, self.exact = find_roots(shortfall, self._last, self.accuracy * size, reach)
+
+    def _ball(self, ball: Ball, slope: Floats, weight: Floats) -> None:
+        """The multiplier pulls towards the centre. One over the distance is nearly linear in it."""
+        radius = ball.radius[:, 0]
+
+        def room(pull: Floats) -> Trial:
+            heavier = weight + pull[:, None]
+            x = self._x = self.separable.respond(slope - pull[:, None] * ball.centre, heavier)
+            away = x - ball.centre
+            distance = norms(away)
+
+            def rate() -> Floats:
+                moving = (away**2 * self.separable.mobility(x, heavier)).sum(axis=1)
+                return np.asarray(radius * moving / distance**3)
+
+            return radius / distance - 1, rate
+
+        reach = weight.mean(axis=1)
+        self._last, self.exact = find_roots(room, self._last, self.accuracy, reach, floor=0.0)
+
+    def _norm(self, penalty: Floats, slope: Floats, weight: Floats) -> None:
+        """At a norm t the penalty acts as the extra weight penalty / t. Find the t that results."""
+
+        def excess(guess: Floats) -> Trial:
+            extra = penalty / guess[:, None]
+            x = self._x = self.separable.respond(slope, weight + extra)
+            length = norms(x)
+
+            def rate() -> Floats:
+                mobility = self.separable.mobility(x, weight + extra)
+                held = (extra * mobility * (x / length[:, None]) ** 2).sum(axis=1)
+                # At the floor the difference rounds to 0, and the weights give its size instead.
+                return np.asarray(np.maximum(1 - held, (weight * mobility).min(axis=1)) / length)
+
+            return guess / length - 1, rate
+
+        reach = norms(slope / weight) + norms(self._x) + 1e-30
+        self._last, self.exact = find_roots(excess, self._last, self.accuracy, reach, _ZERO_NORM)
+        vanished = (self._last <= _ZERO_NORM)[:, None]
+        self._x = np.where(vanished, self.separable.plain.clip(np.zeros_like(slope)), self._x)

@@ -1,0 +1,91 @@
+"""The agents of one rank, connected to their neighbours. A group of one is not a special case."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..comms.arrays import Bools, Floats, Ints, spans
+from ..comms.placement import Placement
+from ..comms.transport import Transport
+from ..comms.wiring import Entries, slot_of, wire
+from .part import SHARED_SLOT, Part
+
+# Loading compiled kernels takes about half a second. Only this many matrix entries repay it, in a
+# method that makes some tens of rounds and in one that makes thousands.
+FUSE_SHORT_RUNS, FUSE_LONG_RUNS = 400_000, 10_000
+
+
+class Group:
+    """Flat arrays for the rank's variables and rows, and the exchange that joins the two."""
+
+    def __init__(self, part: Part, placement: Placement, transport: Transport) -> None:
+        self.part, self.transport = part, transport
+        self.objective, self.rhs = part.objective, part.rows.rhs
+        self.wiring = wire(
+            transport, placement, part.agents, part.starts, part.rows.keys, part.entries
+        )
+        self.exchange = self.wiring.exchange
+        self.matrix = self.exchange.matrix
+        self.entry_count = len(part.entries.value)
+        part.entries = Entries.join([])  # the blocks now live with the agents that they concern
+        self.theta_low = np.where(part.rows.sign > 0, 0.0, -np.inf)
+        self.theta_high = np.where(part.rows.sign < 0, 0.0, np.inf)
+        self.has_transfers = any(shared.hub is None for shared in part.shared)
+        self._has_inequalities = bool(part.rows.sign.any())
+
+    def project(self, theta: Floats) -> Floats:
+        """Give each inequality's multiplier its sign, in place."""
+        if self._has_inequalities:
+            np.maximum(theta, self.theta_low, out=theta)
+            np.minimum(theta, self.theta_high, out=theta)
+        return theta
+
+    def violation(self, excess: Floats) -> Floats:
+        """The part of A x - b that a row forbids."""
+        return self.project(excess.copy())
+
+    @cached_property
+    def coupled(self) -> Bools:
+        """Which variables appear in some constraint."""
+        return self.column_sums > 0
+
+    @cached_property
+    def column_sums(self) -> Floats:
+        return self.matrix.absolute.transposed.dot(np.ones(self.matrix.shape[0]))
+
+    def variable_owner(self) -> Ints:
+        return np.repeat(self.part.agents, np.diff(self.part.starts))
+
+    def owner_of_variable(self, variable: int) -> int:
+        return int(self.part.agents[np.searchsorted(self.part.starts, variable, "right") - 1])
+
+    @cached_property
+    def is_shown(self) -> Bools:
+        """Which variables are the users' own, and not transfers."""
+        marked = np.zeros(self.objective.size, dtype=bool)
+        marked[spans(self.part.starts[:-1], self.part.shown)] = True
+        return marked
+
+    def without_transfers(self, x: Floats) -> Floats:
+        return x * self.is_shown if self.has_transfers else x
+
+    @cached_property
+    def shared_row(self) -> Ints:
+        """For each owned row, its number among the shared rows, or a negative number."""
+        return slot_of(self.part.rows.keys) - SHARED_SLOT
+
+    @cached_property
+    def is_spread(self) -> Bools:
+        """Which owned rows are one agent's part of a shared row."""
+        spread = np.zeros(len(self.rhs), dtype=bool)
+        for shared in self.part.shared:
+            if shared.hub is None:
+                place = self.shared_row - shared.first
+                spread |= (place >= 0) & (place < shared.rows)
+        return spread
+
+    def shared_totals(self, *columns: Floats) -> Floats:
+        """For each column of values by owned row, its sum over the owners of each shared row."""
+        mine, count = self.shared_row >= 0, sum(shared.rows for shared in self.part.shared)
+        sums = [np.bincount(self.shared_row[mine], column[mine], count) for column in columns]
+        return self.transport.reduce(np.concatenate(sums))[0].reshape(len(columns), count)

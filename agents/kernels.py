@@ -1,0 +1,135 @@
+"""Compiled loops for large ranks, which are bound by memory traffic. Each has a NumPy twin.
+
+Importing this module loads numba, so only a rank that is big enough does it.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+
+from ..comms.arrays import Floats, Ints
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    # Sums may be reordered, but infinite bounds must keep their meaning.
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return cast(Callable[..., Any], numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write the cache
+        return cast(Callable[..., Any], numba.njit(**options)(function))
+
+
+@_compiled
+def _clip(value: float, low: float, high: float) -> float:
+    """A NaN, from 0 / 0 on a fixed variable, goes to the lower bound."""
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@_compiled
+def respond_one_row(
+    theta: Floats,
+    row: Floats,
+    curvature: Floats,
+    linear: Floats,
+    lower: Floats,
+    upper: Floats,
+    x: Floats,
+    pieces: Floats,
+    magnitudes: Floats,
+) -> float:
+    """`respond` for a single full row, as in a market: the loop vectorises."""
+    price, keep = theta[0], len(x) > 0
+    value = piece = magnitude = 0.0
+    for j in range(len(row)):
+        best = _clip(-(linear[j] + row[j] * price) / curvature[j], lower[j], upper[j])
+        piece += row[j] * best
+        magnitude += abs(row[j] * best)
+        value += best * (linear[j] + 0.5 * curvature[j] * best)
+        if keep:
+            x[j] = best
+    pieces[0], magnitudes[0] = piece, magnitude
+    return value
+
+
+@_compiled
+def respond(
+    theta: Floats,
+    starts: Ints,
+    rows: Ints,
+    entries: Floats,
+    curvature: Floats,
+    linear: Floats,
+    lower: Floats,
+    upper: Floats,
+    x: Floats,
+    pieces: Floats,
+    magnitudes: Floats,
+) -> float:
+    """Add up each response's pieces, and return the cost. x is filled unless it is empty."""
+    value = 0.0
+    for j in range(len(linear)):
+        slope = linear[j]
+        for e in range(starts[j], starts[j + 1]):
+            slope += entries[e] * theta[rows[e]]
+        best = _clip(-slope / curvature[j], lower[j], upper[j])
+        for e in range(starts[j], starts[j + 1]):
+            pieces[rows[e]] += entries[e] * best
+            magnitudes[rows[e]] += abs(entries[e] * best)
+        value += best * (linear[j] + 0.5 * curvature[j] * best)
+        if len(x):
+            x[j] = best
+    return value
+
+
+@_compiled
+def multiply(starts: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats) -> None:
+    """A sparse product into a buffer."""
+    for r in range(len(out)):
+        total = 0.0
+        for e in range(starts[r], starts[r + 1]):
+            total += entries[e] * x[columns[e]]
+        out[r] = total
+
+
+@_compiled
+def primal_step(
+    keep: float,
+    slope: Floats,
+    weight: Floats,
+    factor: Floats,
+    linear: Floats,
+    lower: Floats,
+    upper: Floats,
+    anchor: Floats,
+    point: Floats,
+    x: Floats,
+    reflected: Floats,
+) -> None:
+    for j in range(len(x)):
+        free = (slope[j] + linear[j] - weight[j] * point[j]) * factor[j]
+        best = _clip(free, lower[j], upper[j])
+        x[j] = best
+        reflected[j] = 2 * best - point[j]
+        point[j] = anchor[j] + keep * (reflected[j] - anchor[j])
+
+
+@_compiled
+def dual_step(
+    keep: float,
+    product: Floats,
+    rhs: Floats,
+    step: Floats,
+    low: Floats,
+    high: Floats,
+    anchor: Floats,
+    point: Floats,
+    theta: Floats,
+    reflected: Floats,
+) -> None:
+    for r in range(len(theta)):
+        best = _clip(point[r] + step[r] * (product[r] - rhs[r]), low[r], high[r])
+        theta[r] = best
+        reflected[r] = 2 * best - point[r]
+        point[r] = anchor[r] + keep * (reflected[r] - anchor[r])

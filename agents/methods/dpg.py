@@ -1,0 +1,118 @@
+"""Algorithms 1 and 2 of Wang and Hu, "Composite Optimization with Coupling Constraints via Dual
+Proximal Gradient Method with Applications to Asynchronous Networks".
+
+The two differ only in how old the gradient is, which is the business of `settings.rounds`.
+"""
+
+import numpy as np
+
+from ...comms.arrays import Floats, largest, ratio
+from ...comms.wiring import owner_of
+from ..functions.minimiser import Minimiser
+from ..group import Group
+from ..response import exact_response
+from ..scaling import balance, loose_weights, typical_weight
+from ..steps import local_bounds, paper_constant
+from .base import Method, Settings
+
+# Rounds between moves of the proximal centre, for each unit of D + 1.
+_CENTRE_ROUNDS = 10
+
+
+class Dpg(Method):
+    row_state = ("theta",)
+    variable_state = ("mu", "z", "centre")
+    number_state = ("k",)
+
+    def __init__(self, group: Group, settings: Settings) -> None:
+        super().__init__(group, settings)
+        self.cost, self.rest = group.objective.cost_part(), group.objective.other_part()
+        self.flat = self.cost.convexity <= 0
+        self.proximal = bool(group.transport.max(self.flat.any())[0])
+        if not self.proximal:
+            self.response = exact_response(group, settings.accuracy)
+        self.h: float | None = None
+
+    def prepare(self) -> None:
+        group, accuracy, size = self.group, self.settings.accuracy, self.cost.size
+        self.rho = self._proximal_weights() if self.proximal else np.zeros(size)
+        self.theta_step, self.mu_step = self._steps()
+        self.minimise_cost = Minimiser(self.cost, self.rho, accuracy)
+        self.minimise_rest = Minimiser(self.rest, self.mu_step, accuracy)
+        self.k = 0
+        self.theta, self.mu = np.zeros(len(group.rhs)), np.zeros(size)
+        # z stays a point at which mu is a subgradient of g + I. For mu = 0, that is its minimum.
+        self.z = Minimiser(self.rest, 1e-6 * self.mu_step, accuracy)(self.mu)
+        self.centre = self.z.copy()
+        self._centre_every = _CENTRE_ROUNDS * (self.settings.bound + 1)
+
+    def step(self) -> None:
+        x, product = self.settings.rounds.round(self.theta, self._respond)
+        self.theta += self.theta_step * (product - self.group.rhs)
+        self.group.project(self.theta)
+        # The Moreau form: mu = varrho - c prox(varrho / c), with varrho = mu + c x.
+        self.mu += self.mu_step * x
+        self.z = self.minimise_rest(-self.mu)
+        self.mu -= self.mu_step * self.z
+        self.k += 1
+        if self.proximal and self.k % self._centre_every == 0:
+            self.centre = self.z
+
+    def _respond(self, price: Floats) -> Floats:
+        price += self.mu
+        if self.proximal:
+            price -= self.rho * self.centre
+        return self.minimise_cost(price)
+
+    def _proximal_weights(self) -> Floats:
+        """rho/2 (x - centre)^2 lends curvature to the variables that lack it."""
+        row_scale, scale = balance(self.group)
+        coupled = typical_weight(self.group, row_scale, scale) / scale**2
+        return self.flat * np.where(self.group.coupled, coupled, loose_weights(self.group))
+
+    def _steps(self) -> tuple[Floats, Floats]:
+        group, step, rounds = self.group, self.settings.step, self.settings.bound + 1
+        give = 1 / (self.cost.convexity + self.rho)
+        theta_bound, mu_bound = local_bounds(group, give, group.objective.has_mu)
+        if isinstance(step, str) and step == "local":
+            return ratio(1 / rounds, theta_bound, otherwise=1.0), 1 / (rounds * mu_bound)
+        if isinstance(step, str):
+            sigma = self.cost.curvatures(lambda piece: piece.least_curvature()) + self.rho
+            self.h = paper_constant(group, sigma)
+            step = 1 / (self.h * rounds**2)
+        if isinstance(step, np.ndarray):
+            steps = step[owner_of(group.part.rows.keys)], step[group.variable_owner()]
+        else:
+            steps = np.full(len(theta_bound), step), np.full(len(mu_bound), step)
+        if self.h is None:
+            longest = max(largest(steps[0] * theta_bound), largest(steps[1] * mu_bound))
+            self.overstepping = group.transport.max(longest * rounds)[0] > 1
+        return steps
+
+    def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
+        self.theta, self.centre = theta, x
+        # One prox makes mu and z a matching pair, even if the problem has changed.
+        varrho = mu + self.mu_step * x
+        self.z = self.minimise_rest(-varrho)
+        self.mu = varrho - self.mu_step * self.z
+
+    def step_sizes(self) -> Floats:
+        return self.theta_step
+
+    def anchored(self) -> tuple[Floats, Floats]:
+        return self.z, self.rho
+
+    def multipliers(self, x: Floats, price: Floats) -> Floats:
+        return self.mu * self.group.objective.has_mu
+
+    def psi(self, price: Floats | None) -> float | None:
+        if self.proximal:
+            return None
+        price = self.group.exchange.pull(self.theta) if price is None else price
+        price = price + self.mu
+        x = self.minimise_cost(price)
+        smooth = self.group.rhs @ self.theta - price @ x - self.cost.value(x)
+        return float(smooth + self.mu @ self.z - self.rest.value(self.z))
+
+    def facts(self) -> dict[str, float]:
+        return {} if self.h is None else {"h": self.h}

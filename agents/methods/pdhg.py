@@ -1,0 +1,178 @@
+"""The primal-dual hybrid gradient method, for any convex costs.
+
+Halpern averaging, reflection and restarts follow Lu, Peng and Yang, "cuPDLPx". The steps are Pock
+and Chambolle's, which are valid for any positive scale on each variable and row. At each restart
+the scales move towards the distances just travelled; that rule is ours, and has no proof.
+"""
+
+import math
+
+import numpy as np
+
+from ...comms.arrays import Floats, ratio
+from ..functions.minimiser import Minimiser
+from ..group import FUSE_LONG_RUNS, Group
+from ..scaling import balance, loose_weights, typical_weight
+from .base import Method, Settings
+
+_STEP = 0.998
+_TEST_EVERY = 10
+# Restart when the error is this far below the epoch's first; or that far, and rising; or when the
+# epoch has taken this share of all rounds.
+_ENOUGH, _STALLED, _LONGEST_EPOCH = 0.2, 0.8, 0.36
+# One restart changes a scale by at most this factor, and all of them by at most that.
+_MOST_AT_ONCE, _MOST_IN_ALL = 10.0, 1e12
+# What stood still counts as having made this share of the mean squared move.
+_STILL = 1e-2
+
+
+class Pdhg(Method):
+    """`x` and `theta` are the result of a step from `x_point` and `theta_point`."""
+
+    row_state = ("theta", "theta_point", "theta_anchor", "row_scale")
+    variable_state = ("x", "x_point", "x_anchor", "scale", "loose")
+    number_state = ("k", "epoch", "omega", "first_error", "last_error")
+
+    def prepare(self) -> None:
+        group = self.group
+        self._first_scales, self._first_loose = balance(group), loose_weights(group)
+        self.row_scale, self.scale = (scale.copy() for scale in self._first_scales)
+        self.omega = typical_weight(group, self.row_scale, self.scale)
+        self.loose = self._first_loose.copy()
+        self.minimise = Minimiser(group.objective, 1.0, self.settings.accuracy)
+        self.k = 0
+        self.first_error = self.last_error = math.inf
+        self.x = group.objective.plain.clip(np.zeros(group.objective.size))
+        self.theta = np.zeros(len(group.rhs))
+        self.x_reflected, self.theta_reflected = self.x.copy(), self.theta.copy()
+        self.restored()
+        self._anchor()
+
+    def step(self) -> None:
+        self._advance((self.epoch + 1) / (self.epoch + 2))
+        self.k += 1
+        self.epoch += 1
+        if self.epoch == 1:
+            self.first_error = self._error()
+        elif self.k % _TEST_EVERY == 0 and self._time_to_restart():
+            self._rescale()
+            self._anchor()
+
+    def _advance(self, keep: float) -> None:
+        group, exchange = self.group, self.group.exchange
+        self.x = self.minimise(exchange.pull(self.theta_point) - self.weight * self.x_point)
+        self.x_reflected = 2 * self.x - self.x_point
+        excess = exchange.push(self.x_reflected) - group.rhs
+        self.theta = group.project(self.theta_point + self.theta_step * excess)
+        self.theta_reflected = 2 * self.theta - self.theta_point
+        self.x_point = self.x_anchor + keep * (self.x_reflected - self.x_anchor)
+        self.theta_point = self.theta_anchor + keep * (self.theta_reflected - self.theta_anchor)
+
+    def _error(self) -> float:
+        """The length of the last step, in the norm of the step sizes."""
+        dx, dy = self.x_reflected - self.x, self.theta_reflected - self.theta
+        share = dx @ (self.weight * dx) + dy @ (dy / self.theta_step)
+        return math.sqrt(self.group.transport.sum(share)[0])
+
+    def _time_to_restart(self) -> bool:
+        error = self._error()
+        rising, self.last_error = error > self.last_error, error
+        enough = _STALLED if rising else _ENOUGH
+        return error <= enough * self.first_error or self.epoch >= _LONGEST_EPOCH * self.k
+
+    def _anchor(self) -> None:
+        self.x_point, self.x_anchor = self.x.copy(), self.x.copy()
+        self.theta_point, self.theta_anchor = self.theta.copy(), self.theta.copy()
+        self.epoch, self.last_error = 0, math.inf
+
+    def _rescale(self) -> None:
+        """Give longer steps to what had far to go, and balance the primal against the dual."""
+        group = self.group
+        dx, dy = (self.x - self.x_anchor) * group.coupled, self.theta - self.theta_anchor
+        x_moves, y_moves = (dx / self.scale) ** 2, (dy / self.row_scale) ** 2
+        x_total, y_total, variables, rows = group.transport.sum(
+            x_moves.sum(), y_moves.sum(), group.coupled.sum(), len(dy)
+        )
+        slow = self.weight * (self.x_reflected - self.x) ** 2 > self.last_error**2 / (
+            100 * (1 + variables + rows)
+        )
+        self.loose = np.maximum(self.loose / (1 + 15 * slow), self._first_loose / _MOST_IN_ALL)
+        if 0 < x_total < math.inf and 0 < y_total < math.inf:
+            first_rows, first = self._first_scales
+            self.scale = _follow(self.scale, x_moves * variables / x_total, first)
+            self.row_scale = _follow(self.row_scale, y_moves * rows / y_total, first_rows)
+            self._weigh_links()
+        x_length, y_length = group.transport.sum(
+            dx**2 @ (self._load / self.scale), dy**2 @ (self._row_load / self.row_scale)
+        )
+        self.omega *= _weight_change(x_length * self.omega, y_length / self.omega)
+        self._set_steps()
+
+    def _weigh_links(self) -> None:
+        exchange, absolute = self.group.exchange, self.group.matrix.absolute
+        self._load = exchange.pull(self.row_scale, absolute)
+        self._row_load = exchange.push(self.scale, absolute)
+
+    def _set_steps(self) -> None:
+        coupled = self.omega * self._load / (_STEP * self.scale)
+        self.weight = np.where(self.group.coupled, coupled, self.loose)
+        self.theta_step = ratio(_STEP * self.omega * self.row_scale, self._row_load, otherwise=1.0)
+        self.minimise.weigh(self.weight)
+
+    def restored(self) -> None:
+        self._weigh_links()
+        self._set_steps()
+
+    def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
+        self.x, self.theta = x, theta
+        self._anchor()
+
+    def step_sizes(self) -> Floats:
+        return self.theta_step
+
+    def anchored(self) -> tuple[Floats, Floats]:
+        return self.x, self.weight
+
+
+def _follow(scale: Floats, relative_move: Floats, first: Floats) -> Floats:
+    """Half way, in logarithms, from a scale to the distance moved; `relative_move` is squared."""
+    change = np.minimum((relative_move + _STILL) ** 0.25, _MOST_AT_ONCE)
+    return np.clip(scale * change, first / _MOST_IN_ALL, first * _MOST_IN_ALL)
+
+
+def _weight_change(primal: float, dual: float) -> float:
+    """Half way to the primal weight that would make these two squared distances equal."""
+    if not 0 < primal + dual < math.inf:
+        return 1.0
+    if primal == 0 or dual == 0:
+        return 4.0 if dual else 0.25
+    return float(np.clip((dual / primal) ** 0.25, 1e-3, 1e3))
+
+
+class FusedPdhg(Pdhg):
+    """The same step in compiled loops, for plain terms."""
+
+    def __init__(self, group: Group, settings: Settings) -> None:
+        from .. import kernels
+
+        super().__init__(group, settings)
+        self.kernels = kernels
+        self._rows, self._columns = group.matrix.compressed(), group.matrix.transposed.compressed()
+        self._pieces, self._slope = (np.zeros(size) for size in group.matrix.shape)
+        kernels.multiply(*self._rows, self._slope, self._pieces)  # loads the machine code
+
+    @staticmethod
+    def suits(group: Group) -> bool:
+        objective = group.objective
+        return group.entry_count >= FUSE_LONG_RUNS and not (objective.batches or objective.has_l1)
+
+    def _advance(self, keep: float) -> None:
+        group, kernels, plain = self.group, self.kernels, self.group.objective.plain
+        kernels.multiply(*self._columns, group.exchange.share(self.theta_point), self._slope)
+        terms = self.weight, self.minimise.factor, plain.linear, plain.lower, plain.upper
+        primal = self.x_anchor, self.x_point, self.x, self.x_reflected
+        kernels.primal_step(keep, self._slope, *terms, *primal)
+        kernels.multiply(*self._rows, self.x_reflected, self._pieces)
+        rows = group.rhs, self.theta_step, group.theta_low, group.theta_high
+        dual = self.theta_anchor, self.theta_point, self.theta, self.theta_reflected
+        kernels.dual_step(keep, group.exchange.collect(self._pieces), *rows, *dual)

@@ -1,0 +1,66 @@
+"""A rank's share of a problem as it is read, before it is connected to its neighbours."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..comms.arrays import Floats, Ints
+from ..comms.wiring import Entries
+from .functions.objective import Objective
+
+# The sign that a row's multiplier must have, with L = cost + theta'(A x - b).
+SIGNS = {"equals": 0, "at_most": 1, "at_least": -1}
+
+# An owner's own rows take the slots from 0, and the rows of shared constraints those from here.
+SHARED_SLOT = 2**31
+
+
+@dataclass(frozen=True)
+class OwnedRows:
+    """The rows that a rank's agents own: each one's key, right-hand side and sign."""
+
+    keys: Ints
+    rhs: Floats
+    sign: Ints
+
+    @classmethod
+    def join(cls, pieces: list["OwnedRows"]) -> "OwnedRows":
+        """All the rows, in the order of their keys."""
+        none = np.zeros(0, dtype=np.int64)
+        keys = np.concatenate([none, *(piece.keys for piece in pieces)])
+        rhs = np.concatenate([np.zeros(0), *(piece.rhs for piece in pieces)])
+        sign = np.concatenate([none, *(piece.sign for piece in pieces)])
+        order = np.argsort(keys)
+        return cls(keys[order], rhs[order], sign[order])
+
+
+@dataclass(frozen=True)
+class SharedConstraint:
+    """What everyone knows of a shared constraint. With no hub, every agent owns a part of it."""
+
+    name: str
+    first: int  # among the rows of all shared constraints
+    rows: int
+    hub: int | None
+    named: bool = True
+
+
+@dataclass
+class Part:
+    """Agent `agents[a]` has the variables starts[a] .. starts[a + 1], in rising order of agent.
+
+    The first `shown[a]` of them are its x_i, and the rest are transfers. `entries` holds the blocks
+    of A that these agents know, whichever rank they concern.
+    """
+
+    agents: Ints
+    starts: Ints
+    shown: Ints
+    objective: Objective
+    rows: OwnedRows = field(default_factory=lambda: OwnedRows.join([]))
+    entries: Entries = field(default_factory=lambda: Entries.join([]))
+    shared: list[SharedConstraint] = field(default_factory=list)
+    # The keys of each owned constraint that has a name.
+    named: dict[str, Ints] = field(default_factory=dict)
+    # A violation of this size, times the tolerance, is negligible in any row.
+    row_unit: float = 1.0

@@ -1,0 +1,76 @@
+"""What rank 0 shows during a run: one live line on a terminal, and plain lines in a log."""
+
+import time
+from typing import TYPE_CHECKING
+
+from dualprox.console import complain, say
+from dualprox.runs.result import Result
+from dualprox.runs.solver import Solver
+from dualprox.runs.trace import Progress
+from dualprox.summary import headline, summary
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+_HEADER = f"{'iteration':>10}  {'objective':>17}  {'residual':>8}  {'gap':>8}  {'seconds':>8}"
+_LIVE_SECONDS = 0.1
+# A log gets a line after one second, then at ever longer intervals up to this.
+_MOST_LOG_SECONDS = 60.0
+
+
+class Display:
+    def __init__(self, terminal: int, quiet: bool) -> None:
+        self.terminal, self.quiet = terminal, quiet
+        self._live: Live | None = None
+        self._lines = self._warned = 0
+        self._next = 0.0
+
+    def start(self, solver: Solver) -> None:
+        if not self.quiet:
+            say(headline(solver))
+        self._warn(solver.problem.warnings)
+        self._next = time.monotonic() + (_LIVE_SECONDS if self.terminal else 1.0)
+
+    def _warn(self, warnings: list[str]) -> None:
+        for warning in warnings[self._warned :]:
+            complain(warning, "warning")
+        self._warned = len(warnings)
+
+    def progress(self, now: Progress) -> None:
+        if self.quiet or time.monotonic() < self._next:
+            return
+        row = (
+            f"{now.iteration:>10,}  {now.objective:>17.10g}  {now.residual:>8.1e}  "
+            f"{now.gap:>8.1e}  {now.seconds:>8.1f}"
+        )
+        if self.terminal:
+            self._redraw(f"{_HEADER}\n{row}")
+            self._next = time.monotonic() + _LIVE_SECONDS
+        else:
+            say(row if self._lines else f"{_HEADER}\n{row}")
+            self._lines += 1
+            self._next = time.monotonic() + min(_MOST_LOG_SECONDS, 1.5**self._lines)
+
+    def _redraw(self, text: str) -> None:
+        # Loaded only now: most small runs end before there is anything to show.
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        if self._live is None:
+            console = Console(force_terminal=True, width=self.terminal)
+            self._live = Live(console=console, auto_refresh=False, transient=True)
+            self._live.start()
+            console.show_cursor()  # a rank that is killed could not bring it back
+        self._live.update(Text(text, no_wrap=True), refresh=True)
+
+    def close(self) -> None:
+        if self._live is not None:
+            self._live.stop()
+
+    def finish(self, result: Result) -> None:
+        self._warn(result.warnings)
+        if not self.quiet:
+            say("\n".join(["", *summary(result)]))
+        elif result.status != "solved":
+            complain(result.message, result.status)

@@ -1,0 +1,68 @@
+"""dualprox from Python."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from dualprox.comms.transport import transport_for
+from dualprox.runs.loop import Hooks
+from dualprox.runs.result import Result
+from dualprox.runs.run import Job, run
+from dualprox.runs.trace import Progress
+from dualprox.scenarios.source import ScenarioLike
+
+PathText = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Delay:
+    """Your own schedule, for a scenario's `delay`: max(0, k - bound) <= tau(k) <= k."""
+
+    tau: Callable[[int], int]
+    bound: int
+
+
+def solve(
+    scenario: ScenarioLike,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    comm: Any = None,
+    callback: Callable[[Progress], object] | None = None,
+    warm_start: Result | PathText | None = None,
+    out: PathText | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Solve a scenario: a path, the name of a shipped one, or a dict of the same shape.
+
+    overrides: dotted keys and their values, as with --set.
+    comm: an mpi4py communicator. Make the same call on each of its ranks; each gets the result.
+    callback: called at each test of the stopping rule. Return True to stop the run.
+    warm_start: an earlier result, or its folder, to start from.
+    out: a folder for the result files and checkpoints. By default nothing is written.
+    overwrite: whether `out` may lose an earlier run.
+
+    Bad input raises InputError. Everything else is told by the result's `status`.
+    """
+    earlier = Path(warm_start) if isinstance(warm_start, str | PathLike) else warm_start
+    folder = None if out is None else Path(out)
+    job = Job(scenario, overrides or {}, out=folder, overwrite=overwrite, warm_start=earlier)
+    job.hooks = Hooks(callback)
+    return run(job, transport_for(comm))
+
+
+def resume(
+    folder: PathText,
+    *,
+    scenario: ScenarioLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    comm: Any = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Go on from the checkpoint in a run's folder, on any number of ranks.
+
+    Give `scenario` again only if it held objects of your own, which a folder cannot store.
+    """
+    job = Job(scenario, overrides or {}, out=Path(folder), resume=True, hooks=Hooks(callback))
+    return run(job, transport_for(comm))

@@ -1,0 +1,103 @@
+"""One process of a run that the command line started, alone or as one of many ranks."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dualprox import rank_link
+from dualprox.comms import world
+from dualprox.comms.errors import AgentError, InputError
+from dualprox.console import complain
+from dualprox.request import BAD_INPUT, EXIT_CODES, FAILED, Request
+
+
+class _Signals:
+    """A signal only raises a flag. The ranks agree on it at their next test, and stop together."""
+
+    def __init__(self, alone: bool) -> None:
+        self.alone = alone
+        self.first: float | None = None
+
+    def note(self, number: int, frame: object) -> None:
+        now = time.monotonic()
+        if self.alone and number == signal.SIGINT and now > (self.first or now) + 1:
+            raise KeyboardInterrupt
+        self.first = self.first or now
+
+    def received(self) -> bool:
+        return self.first is not None or rank_link.stop_requested()
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1) if main else ()
+        before = {number: signal.signal(number, self.note) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items() if self.alone else ():
+                signal.signal(number, handler)
+
+
+def execute(request: Request) -> int:
+    """Run on this process, speak if it is rank 0, and return the exit code."""
+    alone = request.ranks is None and (world.launched_size() or 1) == 1
+    if not alone:
+        os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy loads
+    signals = _Signals(alone)
+    try:
+        with signals.caught():
+            return _run(request, signals)
+    except InputError as error:
+        if world.launched_rank() == 0:
+            complain(str(error))
+        return BAD_INPUT
+    except AgentError as error:
+        complain(str(error))
+    except (OSError, MemoryError) as error:
+        complain(f"the run failed with {type(error).__name__}: {error}")
+    except KeyboardInterrupt:
+        complain("stopped by force. `dualprox resume` goes on from the last checkpoint.")
+    return FAILED
+
+
+def _run(request: Request, signals: _Signals) -> int:
+    comm = None if signals.alone else world.join_world(request.ranks)
+
+    from dualprox.comms.transport import transport_for
+    from dualprox.display import Display
+    from dualprox.runs.run import Job, run
+    from dualprox.scenarios.source import parse_settings
+
+    job = Job(
+        request.scenario,
+        parse_settings(request.settings),
+        [Path(path) for path in request.plugins],
+        out=True if request.out is None else Path(request.out),
+        overwrite=request.overwrite,
+        resume=request.scenario is None,
+        everywhere=False,
+    )
+    transport = transport_for(comm)
+    job.hooks.interrupted = signals.received
+    display = Display(request.terminal, request.quiet) if transport.rank == 0 else None
+    if display:
+        job.announce, job.hooks.watch = display.start, display.progress
+    try:
+        result = run(job, transport)
+    finally:
+        if display:
+            display.close()
+    if display:
+        display.finish(result)
+    return EXIT_CODES[result.status]
+
+
+if __name__ == "__main__":
+    # The launcher learns the code this way, so that mpiexec sees no failure and prints no banner.
+    rank_link.announce_exit(execute(Request.from_json(sys.argv[1])))

@@ -1,0 +1,104 @@
+"""How many ranks a run gets, and starting them."""
+
+import os
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from dualprox import launcher
+from dualprox.comms import world
+from dualprox.comms.errors import InputError
+from dualprox.console import complain
+from dualprox.request import Request
+
+_MOST_WITH_A_RANK_EACH = 16
+# Starting ranks takes about a second, which only this many agents for each of them repay.
+_AGENTS_WORTH_A_RANK = 2_000_000
+# A table or case larger than this has more agents than would get a rank each.
+_SMALL_FILE_BYTES = 50_000
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The launcher's options, as the user typed them."""
+
+    ranks: str | None = None
+    mpiexec: str | None = None
+    options: str = ""
+    hostfile: Path | None = None
+
+
+def start(request: Request, launch: Launch) -> int:
+    """Run here or on ranks of our own, and return the exit code."""
+    ranks = _rank_count(request, launch)
+    if ranks is None:
+        from dualprox.rank import execute
+
+        return execute(request)
+    try:
+        options = shlex.split(launch.options)
+    except ValueError as error:
+        raise InputError(f"--mpi-args: {error}. Check the quotes.") from None
+    arguments = ["-m", "dualprox.rank", replace(request, ranks=ranks).to_json()]
+    return launcher.launch(ranks, arguments, launch.mpiexec, options, launch.hostfile)
+
+
+def _rank_count(request: Request, launch: Launch) -> int | None:
+    """None means that this process runs as it is."""
+    asked, customised = launch.ranks, launch != Launch(launch.ranks)
+    if asked not in (None, "auto") and not (asked.isdecimal() and int(asked) > 0):
+        raise InputError(f"-n {asked}: give a number of ranks from 1, or auto.")
+    launched = world.launched_size() or 1
+    if launched > 1:
+        if asked not in (None, "auto", str(launched)):
+            raise InputError(f"a launcher has already started {launched} ranks. Leave out -n.")
+        return None
+    if asked is None and not customised:
+        return None
+    if asked == "1" and not customised:
+        return None
+    agents = _count_agents(request)
+    if asked is not None and asked != "auto":
+        if agents is not None and int(asked) > agents:
+            raise InputError(
+                f"{request.scenario or request.out}: there are more ranks ({asked}) than agents "
+                f"({agents}). Run with -n {agents} or fewer."
+            )
+        return int(asked)
+    ranks = _best_rank_count(agents)
+    if ranks > 1 and not customised and launcher.find_mpiexec() is None:
+        complain("no MPI was found, so one process hosts every agent.", "note")
+        return None
+    return ranks if ranks > 1 or customised else None
+
+
+def _best_rank_count(agents: int | None) -> int:
+    if agents is not None and agents <= _MOST_WITH_A_RANK_EACH:
+        return agents
+    return max(1, min(launcher.cores(), (agents or 0) // _AGENTS_WORTH_A_RANK))
+
+
+def _count_agents(request: Request) -> int | None:
+    """None where counting would mean reading a large file. The ranks judge the rest of the input."""
+    from dualprox.scenarios.source import open_source, parse_settings, stored_scenario
+
+    scenario = request.scenario or stored_scenario(Path(str(request.out)))
+    source = open_source(scenario, parse_settings(request.settings))
+    data: dict[str, Any] = source.data
+    if isinstance(data.get("agents"), list):
+        return len(data["agents"]) or None
+    builder = data.get("market") or data.get("grid")
+    if not isinstance(builder, dict):
+        return None
+    for count in (builder.get("random"), builder.get("agents")):
+        if isinstance(count, int) and count > 0:
+            return count
+    path = source.folder / str(builder.get("table") or builder.get("case"))
+    large = os.path.isfile(path) and path.stat().st_size > _SMALL_FILE_BYTES
+    if large and builder.get("agents") != "area":
+        return None
+
+    from dualprox.scenarios.build import count_agents
+
+    return count_agents(source)

@@ -1,0 +1,145 @@
+"""Free-running rounds: each rank works on the newest pieces it has, within a bound on their age.
+
+A rank's clock counts its own updates. Each message carries the sender's clock, and echoes the
+newest clock that the sender had heard from the receiver when it computed the enclosed pieces. So
+the age of a piece is measured end to end, multiplier out and piece back: our clock now, minus the
+echo. A rank updates only while that age is within the bound for every neighbouring rank.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .exchange import Exchange, Respond
+from .faults import Faults
+
+_HEADER = 2  # the clock and the echo
+_SECONDS_BETWEEN_VOTES = 0.002
+
+
+class Paused(Exception):
+    """The ranks have voted to pause, so this round is not made."""
+
+
+@dataclass
+class _Peer:
+    lent: Ints
+    borrowed: slice
+    pieces: Floats
+    heard: int = 0
+    echo: float = -np.inf
+    published: float = 0.0
+    outbox: list[tuple[float, Floats]] = field(default_factory=list)
+
+
+class FreeRounds:
+    """Wraps an exchange so that rounds need no lockstep."""
+
+    def __init__(self, exchange: Exchange, bound: int, faults: Faults) -> None:
+        self.exchange, self.bound, self.faults = exchange, bound, faults
+        self.peers: dict[int, _Peer] = {}
+        for rank in sorted({*exchange.lent, *exchange.borrowed}):
+            lent = exchange.lent.get(rank, np.zeros(0, dtype=np.int64))
+            borrowed = exchange.borrowed.get(rank, slice(0, 0))
+            self.peers[rank] = _Peer(lent, borrowed, np.zeros(len(lent)))
+        self.mailbox = exchange.transport.mailbox(
+            {
+                rank: _HEADER + peer.borrowed.stop - peer.borrowed.start + len(peer.lent)
+                for rank, peer in self.peers.items()
+            }
+        )
+        self.clock = self.limit = 0
+        self.age_counts = np.zeros(bound + 1, dtype=np.int64)
+        self.messages = self.bytes = 0
+        # Set by the caller: this rank's vote, and whether the votes' maximum means a pause.
+        self.ballot: Callable[[], list[float]] = list
+        self.carries: Callable[[Floats], bool] = bool
+        self.latest: Floats | None = None  # our rows of A x, as last used
+        self._wide: Floats | None = None
+        self._voted = 0.0
+
+    def round(self, theta: Floats, respond: Respond) -> tuple[Floats, Floats]:
+        if self._wide is None:
+            self._wide = self.exchange.share(theta).copy()
+        matrix, wide, owned = self.exchange.matrix, self._wide, self.exchange.owned
+        wide[:owned] = theta
+        self.faults.dawdle()
+        since = time.monotonic()
+        self._receive(wide)
+        news = list(self.peers.values())
+        x = respond(matrix.transposed.dot(wide))
+        pieces = matrix.dot(x)
+        while True:
+            self._publish(news, theta, pieces)
+            self._take_vote()
+            age = self.clock - min((peer.echo for peer in self.peers.values()), default=self.clock)
+            if age <= self.bound and self.clock < self.limit:
+                break
+            os.sched_yield()
+            self.mailbox.watchdog.look(since)
+            # A rank that waits still answers, or two of them would wait for each other.
+            if news := self._receive(wide):
+                x = respond(matrix.transposed.dot(wide))
+                pieces = matrix.dot(x)
+        self.clock += 1
+        self.age_counts[int(age)] += 1
+        total = self.latest = pieces[:owned]
+        for peer in self.peers.values():
+            total[peer.lent] += peer.pieces
+        return x, total
+
+    def _receive(self, wide: Floats) -> list[_Peer]:
+        """Take in what has arrived, and return the peers whose clocks have moved on."""
+        moved = []
+        for rank, peer in self.peers.items():
+            message = self.mailbox.receive(rank)
+            if message is None:
+                continue
+            if message[0] > peer.heard:
+                moved.append(peer)
+            peer.heard, peer.echo = int(message[0]), message[1]
+            split = len(message) - len(peer.lent)
+            wide[peer.borrowed], peer.pieces = message[_HEADER:split], message[split:]
+        return moved
+
+    def _publish(self, news: list[_Peer], theta: Floats, pieces: Floats) -> None:
+        """Write to the peers with news, and again to any whose last message may have been lost."""
+        now = time.monotonic()
+        for rank, peer in self.peers.items():
+            overdue = self.faults.loss > 0 and now - peer.published > self.faults.retry
+            if overdue or any(peer is each for each in news):
+                peer.published = now
+                travel = self.faults.travel_time()
+                if travel is not None:
+                    header = [self.clock, peer.heard]
+                    message = np.concatenate([header, theta[peer.lent], pieces[peer.borrowed]])
+                    peer.outbox.append((now + travel, message))
+            self._send_newest(rank, peer, now)
+
+    def _send_newest(self, rank: int, peer: _Peer, now: float) -> None:
+        """A message that is due makes all older ones worthless, so the outbox stays short."""
+        due = [place for place, (arrival, _) in enumerate(peer.outbox) if arrival <= now]
+        if not due:
+            return
+        del peer.outbox[: due[-1]]
+        if self.mailbox.is_free(rank):
+            message = peer.outbox.pop(0)[1]
+            self.mailbox.send(rank, message)
+            self.messages += 1
+            self.bytes += message.nbytes
+
+    def _take_vote(self) -> None:
+        if not self.mailbox.voting and time.monotonic() > self._voted + _SECONDS_BETWEEN_VOTES:
+            self._voted = time.monotonic()
+            self.exchange.transport.reductions += 1
+            self.mailbox.vote(np.array(self.ballot(), dtype=float))
+        outcome = self.mailbox.outcome()
+        if outcome is not None and self.carries(outcome):
+            raise Paused
+
+    def close(self) -> None:
+        self.mailbox.close(time.monotonic())

@@ -1,0 +1,120 @@
+"""The MPI transport. Importing this module starts MPI."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn, TypeVar
+
+from mpi4py import MPI
+
+from .arrays import Floats
+from .errors import AgentError, InputError
+from .mailbox import Mailbox
+from .transport import Transport
+from .watchdog import Watchdog
+
+T = TypeVar("T")
+
+_FIRST_CHANNEL_TAG = 10
+_SPINS_BETWEEN_LOOKS = 256
+
+
+class MpiTransport(Transport):
+    """Non-blocking sends on NumPy buffers, with every wait under a watchdog."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        # A private copy keeps our messages apart from those of the caller's program.
+        self.comm = comm.Dup()
+        self.rank, self.size = comm.rank, comm.size
+        self.watchdog = Watchdog(self.comm, self.abort)
+        self._persistent: list[MPI.Prequest] = []
+        self._next_tag = _FIRST_CHANNEL_TAG
+
+    def wait(self, requests: Sequence[MPI.Request]) -> None:
+        """Poll rather than block, so that signals are handled and silence is noticed."""
+        spins, since = 0, 0.0
+        while not MPI.Request.Testall(requests):
+            os.sched_yield()
+            spins += 1
+            if spins == _SPINS_BETWEEN_LOOKS:
+                spins, since = 0, since or time.monotonic()
+                self.watchdog.look(since)
+
+    def channel(self, sends: dict[int, Floats], receives: dict[int, Floats]) -> Callable[[], None]:
+        tag = self._new_tag()
+        requests = [self.comm.Recv_init(data, peer, tag) for peer, data in receives.items()]
+        requests += [self.comm.Send_init(data, peer, tag) for peer, data in sends.items()]
+        self._persistent += requests
+        start, wait = MPI.Prequest.Startall, self.wait
+
+        def swap() -> None:
+            start(requests)
+            wait(requests)
+
+        return swap
+
+    def mailbox(self, inbox_sizes: dict[int, int]) -> Mailbox:
+        return Mailbox(self.comm, self._new_tag(), inbox_sizes, self.watchdog)
+
+    def deliver(self, parcels: dict[int, T]) -> dict[int, T]:
+        self._meet()
+        outgoing = [None if peer == self.rank else parcels.get(peer) for peer in range(self.size)]
+        arrived = self.comm.alltoall(outgoing)
+        arrived[self.rank] = parcels.get(self.rank)
+        return {peer: parcel for peer, parcel in enumerate(arrived) if parcel is not None}
+
+    def gather(self, item: T) -> list[T]:
+        self._meet()
+        items = self.comm.gather(item if self.rank else None)
+        return [item, *items[1:]] if items else []
+
+    def all_gather(self, item: T) -> list[T]:
+        self._meet()
+        return self.comm.allgather(item)
+
+    def _combine(self, sums: Floats, maxima: Floats) -> None:
+        jobs = ((sums, MPI.SUM), (maxima, MPI.MAX))
+        self.wait([self.comm.Iallreduce(MPI.IN_PLACE, data, op) for data, op in jobs if data.size])
+
+    def _meet(self) -> None:
+        """Collectives on objects block, so enter them only once everyone is known to be there."""
+        self.wait([self.comm.Ibarrier()])
+
+    def _new_tag(self) -> int:
+        self._next_tag += 1
+        return self._next_tag
+
+    def watch(self, seconds: float, describe: Callable[[int], str]) -> None:
+        self.watchdog.seconds, self.watchdog.describe = seconds, describe
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:  # every rank has it
+            self._close()
+            raise
+        except AgentError as error:
+            self.abort(f"error: {error}")
+        except BaseException as error:
+            expected = isinstance(error, OSError | MemoryError | KeyboardInterrupt)
+            details = "" if expected else traceback.format_exc()
+            who = self.watchdog.describe(self.rank)
+            self.abort(f"{details}error: {who} failed with {type(error).__name__}: {error}")
+        self._close()
+
+    def _close(self) -> None:
+        self._meet()
+        for request in self._persistent:
+            request.Free()
+        self.comm.Free()
+
+    def abort(self, message: str) -> NoReturn:
+        """End every rank: the others would wait for this one for ever."""
+        print(message, file=sys.stderr, flush=True)
+        time.sleep(0.2)  # launchers drop output that is still on its way
+        MPI.COMM_WORLD.Abort(1)
+        os._exit(1)

@@ -1,0 +1,87 @@
+"""Delay schedules: how old the information is that iteration k uses."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Ints
+from .errors import InputError
+
+
+class Schedule(ABC):
+    """tau(k) = max(0, k - lag(k)). Lags depend on k alone, so any rank count replays them."""
+
+    bound: int
+    per_link = False
+
+    @abstractmethod
+    def lags(self, k: Ints) -> Ints:
+        """The lag of each of these iterations, from 0 to `bound`."""
+
+    def link_lags(self, k: int, links: Ints) -> Ints:
+        """The lag of each link in one iteration."""
+        return np.full(len(links), self.lags(np.array([k]))[0])
+
+
+class Repeating(Schedule):
+    """A recorded list of lags, over and over. The worst case is a list of one."""
+
+    def __init__(self, values: Sequence[int]) -> None:
+        self.values = np.array(values, dtype=np.int64)
+        self.bound = max(values)
+
+    def lags(self, k: Ints) -> Ints:
+        return self.values[k % len(self.values)]
+
+
+@dataclass
+class Random(Schedule):
+    """Uniform lags, hashed from the seed, the iteration and the link, with no state to save."""
+
+    bound: int
+    seed: int
+    per_link: bool = False
+
+    def lags(self, k: Ints) -> Ints:
+        return self._draw(k, np.zeros(1, dtype=np.int64))
+
+    def link_lags(self, k: int, links: Ints) -> Ints:
+        return self._draw(np.array([k]), links)
+
+    def _draw(self, k: Ints, links: Ints) -> Ints:
+        state = _mix(np.array([self.seed % 2**64], dtype=np.uint64))
+        state = _mix(_mix(state + k.astype(np.uint64)) + links.astype(np.uint64))
+        return (state % np.uint64(self.bound + 1)).astype(np.int64)
+
+
+def _mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The SplitMix64 output function of Steele, Lea and Flood."""
+    state = state + np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@dataclass
+class Custom(Schedule):
+    """The user's own tau(k), held to the paper's Assumption 5."""
+
+    bound: int
+    tau: Callable[[int], int]
+
+    def lags(self, k: Ints) -> Ints:
+        return np.array([self._lag(each) for each in k.tolist()], dtype=np.int64)
+
+    def _lag(self, k: int) -> int:
+        tau = self.tau(k)
+        oldest = max(0, k - self.bound)
+        if not isinstance(tau, Integral) or not oldest <= tau <= k:
+            raise InputError(
+                f"delay: tau({k}) is {tau!r}, but with bound {self.bound} it must be "
+                f"a whole number from {oldest} to {k}. Mend tau, or raise the bound."
+            )
+        return k - tau

@@ -1,0 +1,137 @@
+"""Proofs that a problem is infeasible or unbounded, found in the drift of the iterates.
+
+A direction is only a guess. Nothing is reported until it has been checked against the data.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..agents.functions.minimiser import Minimiser
+from ..agents.group import Group
+from ..agents.scaling import balance
+from ..comms.arrays import Floats, largest
+from ..comms.wiring import owner_of, slot_of
+from ..scenarios.problem import Problem
+from .stopping import Reading
+
+_FIRST_LOOK = 30
+_LOOK_GROWTH = 1.25
+# A proof must rule out every point up to this many times further out than the data and iterates.
+_REACH = 1e6
+# A drift is tried without its entries below these shares of the largest, the sparsest first.
+_CUTS = (0.3, 1e-3, 1e-7)
+_MOST_NAMES = 20
+
+
+@dataclass(frozen=True)
+class Certificate:
+    status: str
+    constraints: list[str]
+    agents: list[str]
+
+
+class Certifier:
+    def __init__(self, problem: Problem, group: Group) -> None:
+        self.problem, self.group = problem, group
+        self._next_look = _FIRST_LOOK
+        self._last: tuple[Floats, Reading] | None = None
+        self._was_feasible = False
+
+    @cached_property
+    def _scales(self) -> tuple[Floats, Floats]:
+        return balance(self.group)
+
+    def look(self, k: int, theta: Floats, reading: Reading) -> Certificate | None:
+        """Now and then, if the run is getting no closer, test the drift since the last look."""
+        self._was_feasible |= reading.feasible
+        if k < self._next_look:
+            return None
+        self._next_look = int(k * _LOOK_GROWTH)
+        last, self._last = self._last, (theta.copy(), reading)
+        if last is None:
+            return None
+        x, (old_theta, old) = reading.survey.x, last
+        if not self._was_feasible:
+            stalled = reading.residual > old.residual / 2
+            return self._infeasible(theta - old_theta, reading) if stalled else None
+        falling = reading.dual_residual > 0 and reading.objective < old.objective
+        return self._unbounded(x - old.survey.x, theta) if falling else None
+
+    def _infeasible(self, drift: Floats, reading: Reading) -> Certificate | None:
+        """Farkas: if y'(A x - b) > 0 for every x in the sets, then no x meets the constraints."""
+        group, (row_scale, scale), x = self.group, self._scales, reading.survey.x
+        if group.has_transfers:
+            # Equal weights on a shared row's parts make its transfers cancel exactly.
+            total, sign = group.shared_totals(drift, group.part.rows.sign.astype(float))
+            mean = np.where(total * sign < 0, 0.0, total) / len(self.problem.names)
+            drift[group.is_spread] = mean[group.shared_row[group.is_spread]]
+        size = np.abs(group.project(drift)) / row_scale
+        top, extent = group.transport.max(
+            largest(size), max(largest(x / scale), largest(group.rhs * row_scale))
+        )
+        for cut in _CUTS:
+            y = drift * (size > cut * top)
+            least = self._least_value(group.exchange.pull(y), x, _REACH * extent * scale)
+            terms = np.abs(y) @ (reading.survey.magnitude + np.abs(group.rhs))
+            margin, rounding = group.transport.sum(least - y @ group.rhs, 1e-9 * terms)
+            if margin > rounding:
+                return Certificate("infeasible", self._name_rows(size * (y != 0)), [])
+        return None
+
+    def _least_value(self, slope: Floats, x: Floats, reach: Floats) -> float:
+        """A lower bound on slope'z over all z in the sets that are within reach of x."""
+        sets, unexplained = self.group.objective.set_part(), slope.copy()
+        if sets.batches:
+            # Projecting from far along -slope lands where the slope is nearly normal to the set.
+            weight = np.ones(len(x))
+            for batch in sets.batches:
+                far = 1e-3 * reach[batch.index] + 1e-300
+                pull = (np.abs(slope[batch.index]) * far).max(axis=1, keepdims=True)
+                weight[batch.index] = np.where(pull > 0, pull / far**2, 1.0)
+            project, x = Minimiser(sets, weight, 1e-12), x.copy()
+            for _ in range(4):
+                landed = project(slope - weight * x)
+                for batch in sets.batches if project.exact else ():
+                    unexplained[batch.index] = (weight * (x - landed))[batch.index]
+                    x[batch.index] = landed[batch.index]
+        room = np.where(unexplained > 0, x - sets.plain.lower, sets.plain.upper - x)
+        return float(slope @ x - np.abs(unexplained) @ np.minimum(room, reach))
+
+    def _unbounded(self, drift: Floats, theta: Floats) -> Certificate | None:
+        """A ray that stays in the sets, keeps the constraints, and lowers the cost for ever."""
+        group, (row_scale, scale) = self.group, self._scales
+        plain, size = group.objective.plain, np.abs(drift) / scale
+        top, extent = group.transport.max(
+            largest(size), max(largest(theta / row_scale), largest(plain.linear * scale))
+        )
+        for cut in _CUTS:
+            ray, slope, logarithm = group.objective.recession(drift * (size > cut * top))
+            terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
+            broken = np.abs(group.violation(group.exchange.push(ray)))
+            broken[broken <= 1e-13 * terms] = 0
+            worst = _REACH * extent * (row_scale @ broken)
+            rounding = 1e-9 * (np.abs(plain.linear) @ np.abs(ray) + abs(slope))
+            level, logarithms, breaks = group.transport.sum(
+                slope + worst + rounding, logarithm, broken.sum()
+            )
+            if level < 0 or (level == 0 and logarithms and not breaks):
+                return Certificate("unbounded", self._name_rows(terms), self._name_agents(ray))
+        return None
+
+    def _name_rows(self, weight: Floats) -> list[str]:
+        rows = np.argsort(-weight, kind="stable")[: min(_MOST_NAMES, np.count_nonzero(weight))]
+        keys = self.group.part.rows.keys[rows]
+        names = map(self.problem.name_row, owner_of(keys).tolist(), slot_of(keys).tolist())
+        return self._heaviest(list(zip(weight[rows].tolist(), names, strict=True)))
+
+    def _name_agents(self, ray: Floats) -> list[str]:
+        moving = np.flatnonzero(self.group.without_transfers(ray))[:_MOST_NAMES].tolist()
+        agents = map(self.group.owner_of_variable, moving)
+        return self._heaviest([(-agent, self.problem.names[agent]) for agent in agents])
+
+    def _heaviest(self, mine: list[tuple[float, str]]) -> list[str]:
+        everyone = [item for items in self.group.transport.all_gather(mine) for item in items]
+        ranked = sorted(everyone, key=lambda item: -item[0])
+        return list(dict.fromkeys(name for _, name in ranked))[:_MOST_NAMES]

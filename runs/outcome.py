@@ -1,0 +1,119 @@
+"""From the end of the loop to a Result."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..agents.group import Group
+from ..comms.arrays import Floats
+from ..scenarios.problem import Names
+from .certificates import Certificate
+from .loop import Loop, Tally
+from .result import Result
+from .solution import AgentValues, Fields, Solution
+from .solver import Solver
+from .stopping import Reading
+
+_GO_ON = "The answer is not yet within the tolerance."
+_MESSAGES = {
+    "solved": "The residuals and the gap are within the tolerance.",
+    "iteration_limit": f"{_GO_ON} Raise stop.max_iterations to go further.",
+    "time_limit": f"{_GO_ON} Raise stop.max_seconds to go further.",
+    "interrupted": f"The run was stopped on request. {_GO_ON}",
+}
+
+
+def conclude(
+    loop: Loop, status: str, reading: Reading, tally: Tally, setup: float, everywhere: bool
+) -> Result:
+    """Agents' values reach rank 0, or every rank if `everywhere`; private ones stay at home."""
+    solver, traffic = loop.solver, ("messages", "bytes", "control_messages", "reductions")
+    result = Result(
+        name=solver.name,
+        status=status,
+        message=_MESSAGES.get(status) or _failure(solver, loop.certificate),
+        method=solver.method_name,
+        ranks=solver.transport.size,
+        iterations=tally.iterations,
+        ticks=tally.iterations + tally.waited,
+        objective=reading.objective,
+        dual_objective=reading.dual_objective,
+        residual=reading.residual,
+        dual_residual=reading.dual_residual,
+        gap=reading.gap,
+        max_staleness=max(0, len(tally.ages) - 1),
+        staleness=tally.ages,
+        seconds=Fields(setup=setup, solve=tally.seconds),
+        traffic=Fields({key: getattr(tally, key) for key in traffic}),
+        network=Fields(solver.network()),
+        prices=_prices(solver),
+        warnings=solver.problem.warnings,
+        agents=_values(solver, reading.survey.x, everywhere),
+        trace=loop.trace.table(),
+        folder=loop.folder,
+    )
+    if loop.certificate:
+        proof = asdict(loop.certificate)
+        result.certificate = Fields(constraints=proof["constraints"], agents=proof["agents"])
+    domain, values = solver.problem.domain, result.agents
+    if domain and isinstance(values, AgentValues) and not solver.spec.results.private:
+        answer = values.solution.shown_x, values.solution.theta, result.prices, result.objective
+        facts, result.tables = domain.describe(*answer)
+        setattr(result, domain.name, Fields(facts))
+    return result
+
+
+def _failure(solver: Solver, proof: Certificate | None) -> str:
+    if proof is None and solver.method.overstepping:
+        return "The iterates do not settle: the step is too long. Use method.step: local."
+    if proof is None:
+        return "The iterates overflowed. Check the data for extreme values, and its units."
+    if proof.status == "infeasible":
+        return f"Within the agents' own limits, nothing satisfies {_listed(proof.constraints)}."
+    kept = f", within {_listed(proof.constraints)}" if proof.constraints else ""
+    return f"The cost falls without limit by moving {_listed(proof.agents)}{kept}. Add a bound."
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > 5:
+        return f"{', '.join(names[:5])} and others"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _price(theta: Floats) -> Any:
+    """d objective / d right-hand side is minus the multiplier."""
+    values = (0.0 - theta).tolist()
+    return values[0] if len(values) == 1 else values
+
+
+def owned_prices(group: Group, theta: Floats) -> dict[str, Any]:
+    keys, named = group.part.rows.keys, group.part.named
+    return {name: _price(theta[np.searchsorted(keys, rows)]) for name, rows in named.items()}
+
+
+def _prices(solver: Solver) -> dict[str, Any]:
+    group, theta, prices = solver.group, solver.method.theta, {}
+    if group.part.shared:
+        total, owners = group.shared_totals(theta, np.ones(len(theta)))
+        for shared in group.part.shared:
+            if shared.named:
+                prices[shared.name] = _price((total / owners)[shared.first :][: shared.rows])
+    if not solver.spec.results.private:
+        for theirs in solver.transport.all_gather(owned_prices(group, theta)):
+            prices |= theirs
+    return prices
+
+
+def _values(solver: Solver, x: Floats, everywhere: bool) -> AgentValues | dict[str, Fields]:
+    group, method, transport = solver.group, solver.method, solver.transport
+    names, placement = solver.problem.names, solver.problem.placement
+    mu = method.multipliers(x, group.exchange.pull(method.theta))
+    mine = Solution.of_group(group, x, mu, method.theta)
+    if solver.spec.results.private:
+        return AgentValues(Names.of(names.of_agents(group.part.agents)), mine)
+    parts = transport.all_gather(mine) if everywhere else transport.gather(mine)
+    if not parts:
+        return {}
+    agents = None if placement.table is None else np.argsort(placement.table, kind="stable")
+    return AgentValues(names, Solution.join(parts, agents))

@@ -1,0 +1,89 @@
+"""What a run returns, and what result.json holds."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ..comms.arrays import Floats
+from ..comms.errors import InputError
+from ..scenarios.problem import Names, Table
+from .solution import AgentValues, Fields, Solution
+
+FORMAT = 1
+# Above this many agents, their values go to solution.csv alone.
+MOST_LISTED_AGENTS = 10_000
+_NOT_STORED = {"stored": False}
+
+
+@dataclass(kw_only=True)
+class Result:
+    """The outcome of a run. docs/results.md describes each field."""
+
+    format: int = FORMAT
+    name: str
+    status: str
+    message: str
+    method: str
+    ranks: int
+    iterations: int
+    ticks: int
+    objective: float
+    dual_objective: float | None
+    residual: float
+    dual_residual: float
+    gap: float
+    max_staleness: int
+    staleness: list[int] = field(repr=False)
+    seconds: Fields
+    traffic: Fields
+    network: Fields
+    prices: dict[str, Any] = field(repr=False)
+    warnings: list[str]
+    certificate: Fields | None = None
+    market: Fields | None = None
+    grid: Fields | None = None
+    agents: Mapping[str, Fields] = field(repr=False)
+    tables: dict[str, Table] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
+    trace: Table = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
+    folder: Path | None = field(default=None, metadata=_NOT_STORED)
+
+    @property
+    def x(self) -> Floats:
+        """Every agent's x, end to end, in the scenario's order."""
+        return agent_values(self).solution.shown_x
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        data = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_STORED}
+        listed = len(self.agents) == self.network["agents"] <= MOST_LISTED_AGENTS
+        data["agents"] = dict(self.agents) if listed else None
+        optional = ("certificate", "market", "grid", "agents")
+        return {key: item for key, item in data.items() if item is not None or key not in optional}
+
+
+def read_result(folder: Path) -> dict[str, Any]:
+    """The content of a run's result.json."""
+    path = folder if folder.is_file() else folder / "result.json"
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the folder of a finished run.") from None
+    except ValueError:
+        raise InputError(f"{path}: the file is damaged. Run the scenario again.") from None
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path}: this is not a result of format {FORMAT}. Upgrade dualprox.")
+    return data
+
+
+def agent_values(result: Result | Path) -> AgentValues:
+    agents = result.agents if isinstance(result, Result) else read_result(result).get("agents")
+    if not agents:
+        raise InputError(
+            "that result lists no agents' values: it is private, or a result.json of over "
+            f"{MOST_LISTED_AGENTS:,} agents. Use the Result that dualprox.solve returned."
+        )
+    if isinstance(agents, AgentValues):
+        return agents
+    return AgentValues(Names.of(list(agents)), Solution.of_agents(agents))

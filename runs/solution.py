@@ -1,0 +1,126 @@
+"""The values of an answer, as flat arrays, and their use as the start of another run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..agents.group import Group
+from ..comms.arrays import Floats, Ints, spans, starts_of
+from ..comms.errors import InputError
+from ..comms.wiring import owner_of
+from ..scenarios.problem import Names
+from .solver import Solver
+
+
+@dataclass
+class Solution:
+    """Values agent by agent. Of an agent's `sizes` variables, those past `shown` are transfers."""
+
+    sizes: Ints
+    shown: Ints
+    row_counts: Ints
+    x: Floats
+    mu: Floats
+    theta: Floats
+
+    @classmethod
+    def of_group(cls, group: Group, x: Floats, mu: Floats, theta: Floats) -> "Solution":
+        part = group.part
+        owners = np.searchsorted(part.agents, owner_of(part.rows.keys))
+        counts = np.diff(part.starts), part.shown, np.bincount(owners, minlength=len(part.agents))
+        sizes, shown, rows = (each.astype(np.int32) for each in counts)
+        return cls(sizes, shown, rows, x, mu, theta)
+
+    @classmethod
+    def of_agents(cls, agents: Mapping[str, Mapping[str, Any]]) -> "Solution":
+        """From the `agents` of a result.json."""
+        columns = [[own[key] for own in agents.values()] for key in ("x", "mu", "theta")]
+        sizes, _, rows = (np.array([len(values) for values in column]) for column in columns)
+        x, mu, theta = (np.array([v for own in column for v in own], float) for column in columns)
+        return cls(sizes, sizes, rows, x, mu, theta)
+
+    @classmethod
+    def join(cls, parts: list["Solution"], agents: Ints | None) -> "Solution":
+        """The ranks' parts in the agents' order; `agents` lists theirs, unless it is in order."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        whole = parts[0] if len(parts) == 1 else cls(*map(np.concatenate, columns))
+        if agents is None:
+            return whole
+        order = np.argsort(agents)
+        sizes, rows = whole.sizes[order], whole.row_counts[order]
+        variables = spans(whole.starts[order], sizes)
+        theta = whole.theta[spans(whole.row_starts[order], rows)]
+        return cls(sizes, whole.shown[order], rows, whole.x[variables], whole.mu[variables], theta)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return starts_of(self.sizes)
+
+    @cached_property
+    def row_starts(self) -> Ints:
+        return starts_of(self.row_counts)
+
+    @cached_property
+    def shown_x(self) -> Floats:
+        if self.shown.sum() == len(self.x):
+            return self.x
+        return self.x[spans(self.starts[:-1], self.shown)]
+
+    def agent(self, place: int) -> dict[str, list[float]]:
+        own = slice(self.starts[place], self.starts[place] + self.shown[place])
+        rows = slice(self.row_starts[place], self.row_starts[place + 1])
+        values = {"x": self.x[own], "theta": self.theta[rows], "mu": self.mu[own]}
+        return {key: (array + 0.0).tolist() for key, array in values.items()}
+
+
+class Fields(dict[str, Any]):
+    """A dict whose keys can also be read as attributes."""
+
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            raise AttributeError(key) from None
+
+
+class AgentValues(Mapping[str, Fields]):
+    """name -> x, theta and mu, made when asked for."""
+
+    def __init__(self, names: Names, solution: Solution) -> None:
+        self.names, self.solution = names, solution
+
+    def __getitem__(self, name: str) -> Fields:
+        return Fields(self.solution.agent(self.names.numbers[name]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names.numbers)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<x, theta and mu of {len(self):,} agents>"
+
+
+def warm_start(solver: Solver, earlier: AgentValues) -> None:
+    """Start each agent from the values that it had, where its name and sizes still match."""
+    group, old, names = solver.group, earlier.solution, solver.problem.names
+    size = group.objective.size
+    x = group.objective.plain.clip(np.zeros(size))
+    new = Solution.of_group(group, x, np.zeros(size), np.zeros(len(group.rhs)))
+    known = earlier.names.numbers
+    found = np.array([known.get(name, -1) for name in names.of_agents(group.part.agents)])
+    ours = np.flatnonzero((found >= 0) & (old.shown[found] == new.shown))
+    if not group.transport.sum(len(ours))[0]:
+        raise InputError("warm_start: no agent of that result has a name and size from this one.")
+    theirs = found[ours]
+    lengths = np.where(old.sizes[theirs] == new.sizes[ours], new.sizes[ours], new.shown[ours])
+    target, origin = spans(new.starts[ours], lengths), spans(old.starts[theirs], lengths)
+    new.x[target], new.mu[target] = old.x[origin], old.mu[origin]
+    rows = new.row_counts[ours] * (old.row_counts[theirs] == new.row_counts[ours])
+    new.theta[spans(new.row_starts[ours], rows)] = old.theta[spans(old.row_starts[theirs], rows)]
+    x, theta, mu = (np.where(np.isfinite(v), v, 0.0) for v in (new.x, new.theta, new.mu))
+    solver.method.start_from(x, group.project(theta), mu * group.objective.has_mu)

@@ -1,0 +1,163 @@
+"""The stopping rule: primal residual, dual residual and gap, at one consistent point.
+
+Each row and each variable is judged against the size of its own terms, so that no choice of units
+hides an error. docs/methods.md states the rule.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..agents.functions.minimiser import Minimiser
+from ..agents.group import Group
+from ..agents.methods import Method
+from ..agents.response import Survey
+from ..comms.arrays import Floats, largest, ratio
+
+# The absolute part of a tolerance shrinks with the largest terms seen, but no further than this.
+_SMALLEST_UNIT = 1e-7
+# A heavier proximal weight than this many natural ones could round a real slope away.
+_HEAVIEST = 100.0
+# The gap gives the error in the cost only to first order, so it is held to a tighter figure.
+_GAP_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The state of a run at one iteration. The figures are the same on every rank."""
+
+    survey: Survey
+    objective: float
+    dual_objective: float | None
+    residual: float
+    dual_residual: float
+    gap: float
+    converged: bool
+    # Whether the rows hold without help from the size of x, which may be running away.
+    feasible: bool
+    finite: bool
+    psi: float | None
+    flags: list[float]
+
+
+class Monitor:
+    row_state = ("row_peak",)
+
+    def __init__(self, group: Group, method: Method, tolerance: float) -> None:
+        self.group, self.method, self.tolerance = group, method, tolerance
+        self.row_peak = np.full(len(group.rhs), _SMALLEST_UNIT)
+        self.allowance = np.zeros(len(group.rhs))
+        self._rhs_size = np.abs(group.rhs)
+        self.variable_state: tuple[str, ...] = ()
+        if method.response is None:
+            plain = group.objective.plain
+            self.variable_state = ("slope_peak",)
+            self.slope_peak = np.full(group.objective.size, _SMALLEST_UNIT)
+            self._slope_size = np.abs(plain.linear) + plain.l1
+            self._probe = Minimiser(group.objective, 1.0, method.settings.accuracy)
+
+    def measure(self, flags: list[float]) -> Reading:
+        """`flags` ride along in the reduction, and come back as their maxima over the ranks."""
+        group, theta, response = self.group, self.method.theta, self.method.response
+        if response is None:
+            survey, dual_residual, dual_error, drift = self._respond_nearby()
+        else:
+            survey, dual_residual, dual_error, drift = response.survey(theta), 0.0, 0.0, 0.0
+        exact = (response or self._probe).exact
+        excess = survey.product - group.rhs
+        violation = group.violation(excess)
+        residual, primal_error, strict_error = self._judge_rows(excess, violation, survey.magnitude)
+        psi = self.method.psi(survey.price)
+        sums = survey.value, theta @ violation, theta @ (excess - violation), drift, psi or 0.0
+        maxima = residual, dual_residual, primal_error, dual_error, strict_error, largest(theta)
+        totals, tops = group.transport.reduce(sums, [*maxima, not exact, *flags])
+        objective, priced, slack, drift, total_psi = totals.tolist()
+        residual, dual_residual, primal_error, dual_error, strict_error, top, inexact, *flags = (
+            tops.tolist()
+        )
+        dual = objective + priced + slack - drift if psi is None else -total_psi
+        # The parts of the gap may cancel by chance, so they have to be small one by one.
+        gap_error = max(abs(priced) + abs(slack) + abs(drift), abs(objective - dual))
+        errors = primal_error, dual_error, _GAP_MARGIN * gap_error / (1 + abs(objective))
+        finite = math.isfinite(objective + dual + top + residual)
+        passes = finite and not inexact and all(error < self.tolerance for error in errors)
+        # Away from dual feasibility the dual function may be minus infinity.
+        has_dual = finite and dual_error <= max(self.tolerance, 1e-6)
+        return Reading(
+            survey,
+            objective,
+            dual if has_dual else None,
+            residual,
+            dual_residual,
+            abs(objective - dual),
+            converged=passes,
+            feasible=strict_error <= max(self.tolerance, 1e-6),
+            finite=finite,
+            psi=None if psi is None else total_psi,
+            flags=flags,
+        )
+
+    def _respond_nearby(self) -> tuple[Survey, float, float, float]:
+        """One proximal step from the method's x, which shows a subgradient where it lands.
+
+        Returns that point, the dual residual there, its worst relative size, and residual'x.
+        """
+        group, theta = self.group, self.method.theta
+        start, weight = self.method.anchored()
+        price = group.exchange.pull(theta)
+        size = group.exchange.pull(np.abs(theta), group.matrix.absolute) + self._slope_size
+        size += group.objective.plain.curvature * np.abs(start)
+        heaviest = ratio(_HEAVIEST * (size + self._slope_unit()), np.abs(start), otherwise=np.inf)
+        weight = np.minimum(weight, heaviest)
+        self._probe.weigh(weight)
+        x = self._probe(price - weight * start)
+        residual = weight * (start - x)
+        np.fmax(self.slope_peak, size + np.abs(residual), out=self.slope_peak)
+        error = largest(residual / (size + self._slope_unit()))
+        shown = largest(group.without_transfers(residual))
+        return Survey.at(group, x, price), shown, error, float(residual @ x)
+
+    def _slope_unit(self) -> Floats:
+        return np.minimum(self.slope_peak, 1 + self.group.column_sums)
+
+    def _judge_rows(
+        self, excess: Floats, violation: Floats, magnitude: Floats
+    ) -> tuple[float, float, float]:
+        """The largest violation: as it is, against all its row's terms, and against b alone."""
+        group, rhs = self.group, self._rhs_size
+        if group.has_transfers:
+            # The user wrote the sum of these rows, so that is what has to hold.
+            columns = excess, magnitude, rhs, group.part.rows.sign.astype(float)
+            spread = group.is_spread
+            total, *sizes, sign = group.shared_totals(*columns)[:, group.shared_row[spread]]
+            violation, magnitude, rhs = violation.copy(), magnitude.copy(), rhs.copy()
+            violation[spread] = np.where(sign * total < 0, 0.0, total)
+            magnitude[spread], rhs[spread] = sizes
+        size = np.maximum(magnitude, rhs)
+        np.fmax(self.row_peak, size, out=self.row_peak)
+        unit = np.minimum(self.row_peak, group.part.row_unit)
+        self.allowance = self.tolerance * (size + unit)
+        strict = largest(violation / (unit + rhs + 1e-6 * magnitude))
+        return largest(violation), largest(violation / (size + unit)), strict
+
+
+class Divergence:
+    """Recognises a run whose step is too long. With a valid step, Psi keeps falling."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.best, self.best_at, self.scale = math.inf, 0, 0.0
+
+    def shown_by(self, reading: Reading, k: int) -> bool:
+        if not reading.finite:
+            return True
+        if reading.psi is None or not self.method.overstepping:
+            return False
+        self.scale = self.scale or 1 + abs(reading.psi) + abs(reading.objective)
+        if reading.psi < self.best - 1e-12 * self.scale:
+            self.best, self.best_at = reading.psi, k
+        # Bounds can hold the iterates in a cycle for ever, without letting them overflow.
+        stuck = k > 2 * self.best_at + 1000 * (self.method.settings.bound + 1)
+        far = reading.gap > 1e-4 * (1 + abs(reading.objective))
+        return reading.psi > self.best + 1e12 * self.scale or (stuck and far)

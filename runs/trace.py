@@ -1,0 +1,108 @@
+"""The record of a run's progress, thinned so that it stays small."""
+
+from dataclasses import astuple, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..agents.response import Survey
+from ..comms.wiring import owner_of
+from ..scenarios.problem import Table
+from .solver import Solver
+
+_MOST_ROWS = 1000
+# How many entries of theta, and of mu, are followed over time.
+_FOLLOWED = 8
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees, and one row of trace.csv. The fields are those of a result."""
+
+    iteration: int
+    ticks: int
+    seconds: float
+    objective: float
+    dual_objective: float | None
+    residual: float
+    dual_residual: float
+    gap: float
+
+
+class Trace:
+    """Every rank keeps the rows. Multipliers stay with their owners until `merge` is called."""
+
+    def __init__(self, solver: Solver, follow: bool) -> None:
+        self.solver = solver
+        self.rows: list[Progress] = []
+        self.series: dict[str, dict[int, float]] = {}
+        group, count = solver.group, _FOLLOWED * follow
+        self._theta = np.arange(min(count, len(group.rhs)))
+        self._mu = np.flatnonzero(group.objective.has_mu[: 100 * count])[:count]
+        self._samples: dict[int, list[float]] = {}
+
+    def record(self, progress: Progress, survey: Survey) -> None:
+        method = self.solver.method
+        if self.rows and self.rows[-1].iteration == progress.iteration:
+            self.rows.pop()
+        self.rows.append(progress)
+        sample = self._samples[progress.iteration] = method.theta[self._theta].tolist()
+        if self._mu.size and survey.price is not None:
+            sample += method.multipliers(survey.x, survey.price)[self._mu].tolist()
+        if len(self.rows) > _MOST_ROWS:
+            self._thin()
+
+    def _thin(self) -> None:
+        """Keep rows about evenly spaced on a logarithmic axis, and on a linear one."""
+        kept, last = self.rows[:1], self.rows[-1]
+        for row in self.rows[1:-1]:
+            if row.iteration - kept[-1].iteration >= min(row.iteration / 25, last.iteration / 300):
+                kept.append(row)
+        self.rows = [*kept, last]
+        self._samples = self._among_rows(self._samples)
+
+    def _among_rows(self, values: dict[int, Any]) -> dict[int, Any]:
+        return {
+            row.iteration: values[row.iteration] for row in self.rows if row.iteration in values
+        }
+
+    def merge(self) -> None:
+        """Bring the followed multipliers of the first agents to rank 0."""
+        samples = self._samples.items()
+        mine = [
+            (*label, {k: values[place] for k, values in samples if place < len(values)})
+            for place, label in enumerate(self._labels())
+        ]
+        self._samples = {}
+        everyone = sorted(item for items in self.solver.transport.gather(mine) for item in items)
+        for symbol in ("theta", "mu"):
+            chosen = [item for item in everyone if item[0] == symbol][:_FOLLOWED]
+            for _, agent, index, values in chosen:
+                name = f"{symbol}[{index}] {self.solver.problem.names[agent]}"
+                self.series[name] = self._among_rows(self.series.get(name, {}) | values)
+
+    def _labels(self) -> list[tuple[str, int, int]]:
+        group = self.solver.group
+        owners = owner_of(group.part.rows.keys[self._theta]).tolist()
+        labels = [("theta", owner, row - owners.index(owner)) for row, owner in enumerate(owners)]
+        for variable in self._mu.tolist():
+            place = np.searchsorted(group.part.starts, variable, "right") - 1
+            index = variable - int(group.part.starts[place])
+            labels.append(("mu", int(group.part.agents[place]), index))
+        return labels
+
+    def table(self) -> Table:
+        return {f.name: [getattr(row, f.name) for row in self.rows] for f in fields(Progress)}
+
+    def multiplier_table(self) -> Table:
+        iterations = [row.iteration for row in self.rows]
+        columns = {name: list(map(s.get, iterations)) for name, s in self.series.items() if s}
+        return {"iteration": iterations, **columns}
+
+    def saved(self) -> dict[str, Any]:
+        series = {name: list(values.items()) for name, values in self.series.items()}
+        return {"rows": [astuple(row) for row in self.rows], "series": series}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.rows = [Progress(*row) for row in saved["rows"]]
+        self.series = {name: dict(pairs) for name, pairs in saved["series"].items()}

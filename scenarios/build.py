@@ -1,0 +1,47 @@
+"""From a scenario to one rank's share of its problem."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .models import Scenario
+from .problem import Problem
+from .source import Source
+from .validation import validate
+
+
+def build(spec: Scenario, source: Source, rank: int = 0, ranks: int = 1) -> Problem:
+    """Builders load on demand, because every rank pays for every import."""
+    if spec.market is not None:
+        from .market import build_market
+
+        return build_market(spec, spec.market, source, rank, ranks)
+    if spec.grid is not None:
+        from .grids.build import build_grid
+
+        return build_grid(spec, spec.grid, source, rank, ranks)
+    from .listed import build_listed
+
+    return build_listed(spec, source, rank, ranks)
+
+
+def count_agents(source: Source) -> int:
+    with collected_warnings():  # the run itself will give them
+        return len(build(validate(Scenario, source), source).names)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The readers' warnings go into the result, rather than onto every rank's screen."""
+    found: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        found.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("dualprox")
+    logger.addFilter(keep)
+    try:
+        yield found
+    finally:
+        logger.removeFilter(keep)

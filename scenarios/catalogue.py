@@ -1,0 +1,314 @@
+"""The costs, penalties and sets that a scenario can name, and what each adds to an agent."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ..agents.functions import costs, penalties, sets
+from ..agents.functions.pieces import Piece
+from ..agents.functions.plain import Plain
+from ..comms.arrays import Floats
+from .fields import Amount, Array, Bounds, Mistake, Model, Number, Vector, number
+
+
+class Draft:
+    """One agent's function while it is put together: the set first, then cost and penalty."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.plain = Plain.nothing(size)
+        self.constant = 0.0
+        self.pieces: list[Piece] = []
+
+    def row(self, values: Floats) -> Floats:
+        """A number or a vector, as a batch of one."""
+        return np.broadcast_to(values, (1, self.size)).copy()
+
+    def add_hessian(self, hessian: Floats) -> None:
+        if np.count_nonzero(hessian) == np.count_nonzero(hessian.diagonal()):
+            self.plain.curvature += hessian.diagonal()
+        else:
+            self.pieces.append(costs.DenseQuadratic(hessian[None]))
+
+
+class Entry(Model):
+    """One item of the catalogue."""
+
+    # The fields whose last axis runs along x, and so shows its length.
+    along_x: ClassVar[tuple[str, ...]] = ()
+
+    def sizes(self) -> dict[str, int]:
+        arrays = {name: getattr(self, name) for name in self.along_x}
+        return {name: array.shape[-1] for name, array in arrays.items() if array.ndim}
+
+    def add_to(self, draft: Draft) -> None:
+        raise NotImplementedError
+
+
+def _require_positive(values: Floats, key: str, strictly: bool = True) -> None:
+    if (values <= 0 if strictly else values < 0).any():
+        wanted = "above 0" if strictly else "0 or more"
+        raise Mistake(f"{values.min():g} would not give a convex function. Make it {wanted}.", key)
+
+
+def _one_per_row(matrix: Floats, values: Floats, key: str) -> tuple[Floats, Floats]:
+    matrix = np.atleast_2d(matrix)
+    if values.ndim and len(values) != len(matrix):
+        raise Mistake(f"{len(values)} values for {len(matrix)} rows. Give one for each row.", key)
+    return matrix, np.broadcast_to(values, len(matrix)).copy()
+
+
+def _signed_samples(features: Floats, labels: Floats) -> Floats:
+    features, labels = _one_per_row(features, labels, "labels")
+    if (np.abs(labels) != 1).any():
+        wrong = labels[np.abs(labels) != 1][0]
+        raise Mistake(f"a label is {wrong:g}. Write each label as -1 or 1.", "labels")
+    return (labels[:, None] * features)[None]
+
+
+class Quadratic(Entry):
+    """x'(square)x + linear'x + constant; square is a number, a diagonal or a matrix."""
+
+    along_x = ("square", "linear")
+    type: Literal["quadratic"]
+    square: Array = number(0)
+    linear: Vector = number(0)
+    constant: Number = 0.0
+
+    def sizes(self) -> dict[str, int]:
+        return super().sizes() | ({"square": len(self._square)} if self.square.ndim else {})
+
+    @property
+    def _square(self) -> Floats:
+        """A file holds a diagonal as one row or one column."""
+        return self.square.ravel() if 1 in self.square.shape else self.square
+
+    def add_to(self, draft: Draft) -> None:
+        square = self._square
+        if square.ndim == 2 and square.shape[0] != square.shape[1]:
+            raise Mistake(f"the matrix has the shape {square.shape}. Make it square.", "square")
+        if square.ndim == 2:
+            hessian = square + square.T
+            convex = costs.DenseQuadratic(hessian[None]).lowest_relative_eigenvalue.item() >= 0
+            draft.add_hessian(hessian)
+        else:
+            convex = bool((square >= 0).all())
+            draft.plain.curvature += 2 * square
+        if not convex:
+            raise Mistake(
+                "the cost is concave in some direction, so it is not convex. Make square 0 or "
+                "more, or a positive semidefinite matrix. To maximise a utility, negate it.",
+                "square",
+            )
+        draft.plain.linear += self.linear
+        draft.constant += self.constant
+
+
+class LeastSquares(Entry):
+    """norm(matrix x - target)^2 + ridge norm(x)^2."""
+
+    along_x = ("matrix",)
+    type: Literal["least_squares"]
+    matrix: Array
+    target: Vector
+    ridge: Amount = 0.0
+
+    def add_to(self, draft: Draft) -> None:
+        matrix, target = _one_per_row(_as_rows(self.matrix, draft), self.target, "target")
+        draft.add_hessian(2 * matrix.T @ matrix)
+        draft.plain.curvature += 2 * self.ridge
+        draft.plain.linear -= 2 * target @ matrix
+        draft.constant += float(target @ target)
+
+
+def _as_rows(matrix: Floats, draft: Draft) -> Floats:
+    """A number stands for that multiple of the identity."""
+    return matrix if matrix.ndim else matrix * np.eye(draft.size)
+
+
+class Logistic(Entry):
+    """sum log(1 + exp(-label feature'x)) + ridge norm(x)^2; labels are -1 or 1."""
+
+    along_x = ("features",)
+    type: Literal["logistic"]
+    features: Array
+    labels: Vector
+    ridge: Amount = 0.0
+
+    def add_to(self, draft: Draft) -> None:
+        samples = _signed_samples(_as_rows(self.features, draft), self.labels)
+        draft.pieces.append(costs.Logistic(samples, np.ones(samples.shape[:2])))
+        draft.plain.curvature += 2 * self.ridge
+
+
+class Utility(Entry):
+    """Minus the utility gain x - curvature x^2, which is flat past its peak."""
+
+    along_x = ("gain", "curvature")
+    type: Literal["utility"]
+    gain: Vector
+    curvature: Vector
+
+    def add_to(self, draft: Draft) -> None:
+        _require_positive(self.curvature, "curvature")
+        piece = costs.Utility(draft.row(self.gain), draft.row(self.curvature))
+        if (draft.plain.upper > piece.peak).any():
+            draft.pieces.append(piece)
+        else:  # the flat part is out of reach, and a quadratic is strongly convex
+            draft.plain.curvature += 2 * self.curvature
+            draft.plain.linear -= self.gain
+
+
+class LogUtility(Entry):
+    """Minus the sum of weight log x."""
+
+    along_x = ("weight",)
+    type: Literal["log_utility"]
+    weight: Vector = number(1)
+
+    def add_to(self, draft: Draft) -> None:
+        _require_positive(self.weight, "weight")
+        reachable = all(piece.has_positive_point(draft.plain.lower) for piece in draft.pieces)
+        if not reachable or (draft.plain.upper <= 0).any():
+            raise Mistake("log x needs x > 0, which the set does not allow. Widen the set.")
+        draft.plain.lower = np.maximum(draft.plain.lower, 0)
+        draft.pieces.append(costs.LogUtility(draft.row(self.weight)))
+
+
+class PiecewiseLinear(Entry):
+    """Convex, through the [x, cost] points and extended past the ends, for each entry of x."""
+
+    type: Literal["piecewise_linear"]
+    points: Array
+
+    def add_to(self, draft: Draft) -> None:
+        if self.points.ndim != 2 or self.points.shape[1] != 2 or len(self.points) < 2:
+            raise Mistake("expected two or more points. Write [[x, cost], [x, cost]].", "points")
+        run, rise = np.diff(self.points, axis=0).T
+        if (run <= 0).any():
+            raise Mistake("x must rise from each point to the next. Sort the points.", "points")
+        slopes = rise / run
+        dents = np.flatnonzero(np.diff(slopes) < -1e-12 * np.abs(slopes).max())
+        if dents.size:
+            raise Mistake(
+                f"the slope falls at x = {self.points[dents[0] + 1, 0]:g}, so the cost is concave "
+                "there, not convex. Make each slope at least the one before.",
+                "points",
+            )
+        draft.pieces.append(costs.PiecewiseLinear.through(self.points))
+
+
+class L1(Entry):
+    """weight times the sum of magnitudes."""
+
+    along_x = ("weight",)
+    type: Literal["l1"]
+    weight: Vector = number(1)
+
+    def add_to(self, draft: Draft) -> None:
+        _require_positive(self.weight, "weight", strictly=False)
+        draft.plain.l1 += self.weight
+
+
+class L2(Entry):
+    """weight times the Euclidean norm."""
+
+    type: Literal["l2"]
+    weight: Amount = 1.0
+
+    def add_to(self, draft: Draft) -> None:
+        if self.weight:
+            draft.pieces.append(penalties.L2(np.array([[self.weight]])))
+
+
+class Hinge(Entry):
+    """weight times the sum of max(0, 1 - label feature'x); labels are -1 or 1."""
+
+    along_x = ("features",)
+    type: Literal["hinge"]
+    features: Array
+    labels: Vector
+    weight: Amount = 1.0
+
+    def add_to(self, draft: Draft) -> None:
+        samples = _signed_samples(_as_rows(self.features, draft), self.labels)
+        ones = np.ones(samples.shape[:2])
+        draft.pieces.append(penalties.Hinge(samples, ones, self.weight * ones))
+
+
+class _Bounded(Entry):
+    along_x = ("lower", "upper")
+    lower: Bounds = number(-np.inf)
+    upper: Bounds = number(np.inf)
+
+    def add_to(self, draft: Draft) -> None:
+        lower, upper = draft.plain.lower, draft.plain.upper
+        lower[:], upper[:] = self.lower, self.upper
+        empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+        if empty.any():
+            raise Mistake(
+                f"the box is empty: nothing lies between lower {lower[empty][0]:g} and upper "
+                f"{upper[empty][0]:g}. Make lower at most upper.",
+                "lower",
+            )
+
+
+class Box(_Bounded):
+    """lower <= x <= upper; a missing side is open."""
+
+    type: Literal["box"]
+
+
+class Budget(_Bounded):
+    """A box whose entries add up to total."""
+
+    type: Literal["budget"]
+    total: Number
+
+    def add_to(self, draft: Draft) -> None:
+        super().add_to(draft)
+        plain, slack = draft.plain, 1e-12 * abs(self.total)
+        least, most = plain.lower.sum(), plain.upper.sum()
+        if not least - slack <= self.total <= most + slack:
+            raise Mistake(
+                f"the set is empty: the bounds allow a total from {least:g} to {most:g}, "
+                f"not {self.total:g}. Change the total or the bounds.",
+                "total",
+            )
+        if self.total <= least + slack:
+            plain.upper = plain.lower.copy()
+        elif self.total >= most - slack:
+            plain.lower = plain.upper.copy()
+        else:
+            draft.pieces.append(sets.Budget(np.ones((1, 1, draft.size)), np.array([[self.total]])))
+
+
+class Ball(Entry):
+    """norm(x - centre) <= radius."""
+
+    along_x = ("centre",)
+    type: Literal["ball"]
+    radius: Amount
+    centre: Vector = number(0)
+
+    def add_to(self, draft: Draft) -> None:
+        if self.radius:
+            draft.pieces.append(sets.Ball(draft.row(self.centre), np.array([[self.radius]])))
+        else:
+            draft.plain.lower[:] = draft.plain.upper[:] = self.centre
+
+
+class Polyhedron(Entry):
+    """matrix x <= at_most."""
+
+    along_x = ("matrix",)
+    type: Literal["polyhedron"]
+    matrix: Array
+    at_most: Vector
+
+    def add_to(self, draft: Draft) -> None:
+        matrix, limits = _one_per_row(_as_rows(self.matrix, draft), self.at_most, "at_most")
+        piece = sets.Polyhedron(matrix[None], limits[None])
+        if piece.is_empty():
+            raise Mistake("the polyhedron is empty: no x meets all its rows. Relax one.", "at_most")
+        draft.pieces.append(piece)

@@ -1,0 +1,59 @@
+"""One agent's cost, penalty and set, from the scenario's words to a function."""
+
+import numpy as np
+
+from ..agents.functions import custom
+from ..agents.functions.minimiser import needs_dense_loop
+from ..agents.functions.objective import Batch, Objective
+from .catalogue import Draft, Entry
+from .fields import Mistake
+from .limits import MAX_VALUES
+from .models import Agent
+from .plugins import Own
+
+_ROLES = ("cost", "penalty", "set")
+
+
+def _parts(agent: Agent) -> dict[str, Entry | Own]:
+    return {role: getattr(agent, role) for role in _ROLES if getattr(agent, role) is not None}
+
+
+def size_of(agent: Agent) -> int:
+    """The length of x_i: as given, else as the agent's own data shows it, else 1."""
+    size, witness = agent.size, "size"
+    for role, entry in _parts(agent).items():
+        if isinstance(entry, Own):
+            size = size or getattr(entry.value, "size", None)
+            continue
+        for key, length in entry.sizes().items():
+            if size is None:
+                size, witness = length, f"{role}.{key}"
+            elif length != size:
+                raise Mistake(
+                    f"wrong shape: this is for an x of length {length}, but by {witness} "
+                    f"{agent.name!r} has size {size}. Make them agree.",
+                    role,
+                    key,
+                )
+    return size or 1
+
+
+def objective_of(agent: Agent, size: int) -> Objective:
+    draft, parts = Draft(size), _parts(agent)
+    for role in sorted(parts, key=lambda role: role != "set"):
+        entry = parts[role]
+        if isinstance(entry, Own):
+            draft.pieces.append(custom.wrap(role, entry.value, agent.name))
+            continue
+        try:
+            entry.add_to(draft)
+        except Mistake as mistake:
+            raise mistake.under(role) from None
+    pieces = sorted(draft.pieces, key=lambda piece: _ROLES.index(piece.role))
+    if size**2 > MAX_VALUES and needs_dense_loop(pieces):
+        raise Mistake(
+            f"this mix of cost, penalty and set needs a {size} by {size} matrix, which passes the "
+            f"limit of {MAX_VALUES:,} values. Divide the agent into several."
+        )
+    batches = [Batch(np.arange(size)[None], pieces)] if pieces else []
+    return Objective(draft.plain, draft.constant, batches)

@@ -1,0 +1,202 @@
+"""Scenarios that list their agents, in the file itself or in a private file each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..agents.functions.objective import Objective
+from ..agents.part import SIGNS, OwnedRows, Part
+from ..comms.arrays import Ints, starts_of
+from ..comms.wiring import Entries, row_keys
+from .constraints import Block, read_block
+from .fields import Mistake
+from .functions import objective_of, size_of
+from .models import Agent, AgentFile, Scenario, Shared
+from .network import Pairs, build_graph
+from .problem import Names, Problem, digest, place_agents
+from .readers.documents import read_document
+from .sharing import SharedTerms, add_shared
+from .source import Key, Source
+from .validation import located, validate
+
+
+@dataclass(frozen=True)
+class Described:
+    """An agent's full description, and where it stands."""
+
+    spec: Agent
+    source: Source
+    key: Key
+
+
+class Roster:
+    """What every rank knows: names, sizes and links."""
+
+    def __init__(self, spec: Scenario, source: Source) -> None:
+        self.spec, self.source, self.agents = spec, source, spec.agents or []
+        self.names = Names.of([agent.name for agent in self.agents])
+        self.sizes, seen = [], set()
+        for number, agent in enumerate(self.agents):
+            with located(source, "agents", number):
+                if agent.name in seen:
+                    raise Mistake(f"the name {agent.name!r} is repeated. Rename one.", "name")
+                seen.add(agent.name)
+                self.sizes.append(size_of(agent))
+        self.members = [self._members(place, shared) for place, shared in enumerate(spec.shared)]
+        self._require_distinct_constraint_names()
+        with located(source, "topology"):
+            self.graph = build_graph(spec.topology, self.names, source.folder, self._implied_links)
+
+    def _members(self, place: int, shared: Shared) -> Ints:
+        with located(self.source, "shared", place):
+            if bool(shared.terms) == bool(shared.members):
+                raise Mistake("a shared constraint needs terms, as {AGENT: COEFFICIENT}.", "terms")
+            if shared.members and not shared.name:
+                raise Mistake("the members' files refer to it by name. Give it one.", "name")
+            found = [self.names.find(name, "terms", name) for name in shared.terms]
+            found += [self.names.find(name, "members") for name in shared.members or ()]
+        return np.array(list(dict.fromkeys(found)))
+
+    def _require_distinct_constraint_names(self) -> None:
+        listed: list[tuple[str | None, Key]] = [
+            (constraint.name, ("agents", number, "constraints", place))
+            for number, agent in enumerate(self.agents)
+            for place, constraint in enumerate(agent.constraints)
+        ]
+        listed += [(each.name, ("shared", place)) for place, each in enumerate(self.spec.shared)]
+        seen = set()
+        for name, key in listed:
+            if name is not None and name in seen:
+                with located(self.source, *key, "name"):
+                    raise Mistake(
+                        f"the name {name!r} is repeated, and prices go by it. Rename one."
+                    )
+            seen.add(name)
+
+    def _implied_links(self) -> Pairs:
+        known = self.names.numbers
+        links = [
+            (owner, known[name])
+            for owner, agent in enumerate(self.agents)
+            for constraint in agent.constraints
+            for name in constraint.terms
+            if name in known
+        ]
+        return links + [(group[0], other) for group in self.members for other in group[1:]]
+
+    def describe(self, number: int) -> Described:
+        """This is the only place that opens an agent's private file."""
+        agent = self.agents[number]
+        if agent.file is None:
+            return Described(agent, self.source, ("agents", number))
+        with located(self.source, "agents", number):
+            if extra := agent.model_fields_set - {"name", "size", "file"}:
+                raise Mistake("this agent has a file. Move this key there.", min(extra))
+        source = Source(read_document(self.source.folder / agent.file))
+        spec = validate(AgentFile, source)
+        with located(source):
+            if spec.name != agent.name or spec.file is not None:
+                raise Mistake(f"this file should describe {agent.name!r} itself. Mend it.", "name")
+            if size_of(spec) != self.sizes[number]:
+                raise Mistake(
+                    f"the network gives {agent.name!r} size {self.sizes[number]}, but this file "
+                    f"gives {size_of(spec)}. Set the same size in both.",
+                    "size",
+                )
+            expected = [shared.name for shared in self.spec.shared if shared.members]
+            for place, entry in enumerate(spec.shared):
+                if entry.name not in expected:
+                    raise Mistake("the network has no such constraint. Mend it.", "shared", place)
+        return Described(spec, source, ())
+
+
+def build_listed(spec: Scenario, source: Source, rank: int, ranks: int) -> Problem:
+    roster = Roster(spec, source)
+    with located(source):
+        placement = place_agents(roster.graph, ranks)
+    agents = placement.agents_of(rank)
+    mine = {number: roster.describe(number) for number in agents.tolist()}
+    objectives, rows, entries, named = [], [], [], {}
+    labels: dict[int, list[tuple[int, str]]] = {}
+    for number, agent in mine.items():
+        with located(agent.source, *agent.key):
+            objectives.append(objective_of(agent.spec, roster.sizes[number]))
+        slot = 0
+        for place, constraint in enumerate(agent.spec.constraints):
+            with located(agent.source, *agent.key, "constraints", place):
+                block = read_block(constraint, roster.names, roster.sizes)
+                _require_neighbours(roster, number, block)
+            keys = row_keys(number, slot + np.arange(len(block.rhs)))
+            rows.append(OwnedRows(keys, block.rhs, np.full(len(keys), SIGNS[block.sense])))
+            given = block.entries()
+            entries.append(replace(given, key=keys[given.key]))
+            label = constraint.name or f"constraint {place} of {agent.spec.name}"
+            labels.setdefault(number, []).append((slot, label))
+            named |= {constraint.name: keys} if constraint.name else {}
+            slot += len(keys)
+    sizes = np.array(roster.sizes)[agents]
+    objective = Objective.join(objectives)
+    part = Part(
+        agents, starts_of(sizes), sizes, objective, OwnedRows.join(rows), Entries.join(entries)
+    )
+    part.named = named
+    for place in range(len(spec.shared)):
+        terms = _shared_terms(roster, place, mine)
+        with located(source, "shared", place):
+            add_shared(part, roster.graph, terms)
+
+    def name_owned_row(owner: int, slot: int) -> str:
+        return [label for first, label in labels[owner] if first <= slot][-1]
+
+    def fingerprint() -> int:
+        public = 0 if rank else digest(spec.shared)
+        return public + sum(digest(number, agent.spec) for number, agent in mine.items())
+
+    return Problem(roster.names, roster.graph, placement, part, fingerprint, name_owned_row)
+
+
+def _require_neighbours(roster: Roster, owner: int, block: Block) -> None:
+    for other in block.terms:
+        if not roster.graph.joins(owner, other):
+            name = roster.names[other]
+            raise Mistake(
+                f"{name!r} is not a neighbour of {roster.names[owner]!r}, who owns this constraint. "
+                "Link them, or move the constraint to `shared`, which works on any connected graph.",
+                "terms",
+                name,
+            )
+
+
+def _shared_terms(roster: Roster, place: int, mine: dict[int, Described]) -> SharedTerms:
+    shared, members = roster.spec.shared[place], roster.members[place]
+    if shared.members:
+        block = _gather_private_terms(roster, shared, members, mine)
+    else:
+        with located(roster.source, "shared", place):
+            block = read_block(shared, roster.names, roster.sizes)
+    name = shared.name or f"shared constraint {place}"
+    return SharedTerms(
+        name, members, block.sense, block.rhs, block.entries(mine), bool(shared.name)
+    )
+
+
+def _gather_private_terms(
+    roster: Roster, shared: Shared, members: Ints, mine: dict[int, Described]
+) -> Block:
+    """Each member's file has its own term and the right-hand side. So does the hub's."""
+    terms, block = {}, Block({}, "equals", np.zeros(shared.rows))
+    for number in sorted(mine.keys() & {*members.tolist(), roster.graph.hub(members)}):
+        agent = mine[number]
+        listed = agent.spec.shared if isinstance(agent.spec, AgentFile) else []
+        place = next((at for at, entry in enumerate(listed) if entry.name == shared.name), None)
+        with located(agent.source, *agent.key, "shared"):
+            if place is None:
+                raise Mistake(f"the agent's file has no entry for {shared.name!r}. Add it.")
+            try:
+                block = read_block(listed[place], roster.names, roster.sizes, shared.rows)
+            except Mistake as mistake:
+                raise mistake.under(place) from None
+            if set(block.terms) != {number} & set(members.tolist()):
+                raise Mistake("give this member's own term, and no other.", place, "terms")
+        terms |= block.terms
+    return replace(block, terms=terms)

@@ -1,0 +1,335 @@
+"""The keys of a scenario file. docs/scenarios.md describes them, and the JSON Schema is theirs."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from . import catalogue
+from .fields import (
+    Amount,
+    Array,
+    Count,
+    Mistake,
+    Model,
+    Number,
+    Positive,
+    Text,
+    Vector,
+    Whole,
+    suggestion,
+)
+from .limits import MAX_AGENTS, MAX_DELAY, MAX_VALUES
+from .plugins import NEEDS, REGISTERED, Own
+
+VERSION = 1
+SENSES = ("equals", "at_most", "at_least")
+
+
+def _or_own(role: str) -> WrapValidator:
+    """Lets a user's object, or a type from a plugin, stand in for a built-in type."""
+
+    def validate(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+        if value is None or isinstance(value, str | int | float | list):
+            return built_in(value)
+        if not isinstance(value, dict):
+            own = Own(value)
+        elif isinstance(value.get("type"), str) and value["type"] in REGISTERED[role]:
+            arguments = {key: item for key, item in value.items() if key != "type"}
+            try:
+                own = Own(REGISTERED[role][value["type"]](**arguments), value)
+            except Exception as error:
+                raise Mistake(f"type {value['type']!r} refused its keys: {error}.") from None
+        else:
+            return built_in(value)
+        for names in NEEDS[role]:
+            if not any(hasattr(own.value, name) for name in names):
+                kind = type(own.value).__name__
+                raise Mistake(f"this {kind} has no {' or '.join(names)}. A {role} needs it.")
+        return own
+
+    return WrapValidator(validate)
+
+
+def _short(key: str) -> BeforeValidator:
+    """`topology: ring` is short for `topology: {type: ring}`."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+_BY_TYPE = Field(discriminator="type")
+Cost = Annotated[
+    catalogue.Quadratic
+    | catalogue.LeastSquares
+    | catalogue.Logistic
+    | catalogue.Utility
+    | catalogue.LogUtility
+    | catalogue.PiecewiseLinear,
+    _BY_TYPE,
+    _or_own("cost"),
+]
+Penalty = Annotated[catalogue.L1 | catalogue.L2 | catalogue.Hinge, _BY_TYPE, _or_own("penalty")]
+Set = Annotated[
+    catalogue.Box | catalogue.Budget | catalogue.Ball | catalogue.Polyhedron,
+    _BY_TYPE,
+    _or_own("set"),
+]
+
+
+class Constraint(Model):
+    """The sum of the terms, against one of equals, at_most and at_least."""
+
+    name: Text | None = None
+    terms: dict[Text, Array] = {}
+    equals: Vector | None = None
+    at_most: Vector | None = None
+    at_least: Vector | None = None
+
+    @property
+    def sense(self) -> str:
+        given = [sense for sense in SENSES if getattr(self, sense) is not None]
+        if len(given) != 1:
+            raise Mistake(
+                "a constraint takes exactly one of equals, at_most and at_least. "
+                "Write a range as two constraints.",
+                *given[1:2],
+            )
+        return given[0]
+
+
+class Shared(Constraint):
+    """A constraint that no one agent owns. With `members`, each keeps its term in its own file."""
+
+    members: list[Text] | None = None
+    rows: Annotated[Count, Field(le=MAX_VALUES)] = 1
+
+
+class Agent(Model):
+    """One agent. With `file`, all but its name and size is in that private file."""
+
+    name: Text
+    size: Annotated[Count, Field(le=MAX_VALUES // 10)] | None = None
+    cost: Cost | None = None
+    penalty: Penalty | None = None
+    set: Set | None = None
+    constraints: list[Constraint] = []
+    file: Text | None = None
+
+
+def _check_version(value: Any) -> Any:
+    if value != VERSION or isinstance(value, bool):
+        raise Mistake(
+            f"this dualprox reads version {VERSION}, not {value!r}. Upgrade it, or mend the number."
+        )
+    return value
+
+
+Version = Annotated[int, BeforeValidator(_check_version)]
+
+
+class AgentFile(Agent):
+    """A private file: one agent, and its own term in each shared constraint."""
+
+    version: Version = VERSION
+    shared: list[Constraint] = []
+
+
+Pair = Annotated[list[Text], Field(min_length=2, max_length=2)]
+
+
+class AutoTopology(Model):
+    """The links that the constraints imply, and any listed here."""
+
+    type: Literal["auto"] = "auto"
+    edges: list[Pair] = []
+
+
+class NamedTopology(Model):
+    """A graph over the agents in their order. A star's hub is the first."""
+
+    type: Literal["complete", "ring", "path", "star", "grid"]
+
+
+class RandomTopology(Model):
+    """A connected random graph in which each agent has about `degree` links."""
+
+    type: Literal["random"]
+    degree: Count = 4
+    seed: Whole = 0
+
+
+class EdgesTopology(Model):
+    """Pairs of names, listed here or in an edge list or GraphML file."""
+
+    type: Literal["edges"]
+    edges: list[Pair] | None = None
+    file: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.edges is None) == (self.file is None):
+            raise Mistake("give exactly one of edges and file.")
+        return self
+
+
+Lag = Annotated[Whole, Field(le=MAX_DELAY)]
+
+
+class NoDelay(Model):
+    type: Literal["none"] = "none"
+
+
+class WorstDelay(Model):
+    """tau(k) = max(0, k - bound)."""
+
+    type: Literal["worst"]
+    bound: Lag
+
+
+class TraceDelay(Model):
+    """tau(k) = max(0, k - values[k mod length])."""
+
+    type: Literal["trace"]
+    values: Annotated[list[Lag], Field(min_length=1)]
+
+
+class RandomDelay(Model):
+    """One draw in 0..bound per iteration, for everyone or for each link."""
+
+    type: Literal["random"]
+    bound: Lag
+    seed: Whole = 0
+    per_link: StrictBool = False
+
+
+class FreeDelay(Model):
+    """Real time with no lockstep. `slow` maps agents to extra milliseconds per iteration."""
+
+    type: Literal["free"]
+    bound: Lag = 10
+    latency_ms: Amount = 0.0
+    jitter_ms: Amount = 0.0
+    loss: Annotated[Amount, Field(lt=1)] = 0.0
+    slow: dict[Text, Amount] = {}
+    seed: Whole = 0
+
+
+def _worst_by_default(value: Any) -> Any:
+    if isinstance(value, dict) and "type" not in value and "bound" in value:
+        return {"type": "worst", **value}
+    return value
+
+
+TOPOLOGIES = AutoTopology | NamedTopology | RandomTopology | EdgesTopology
+DELAYS = NoDelay | WorstDelay | TraceDelay | RandomDelay | FreeDelay
+STEPPED_METHODS = ("dpg", "asyn-dpg")
+
+
+def _check_step(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return built_in(value)
+    except ValueError:
+        hint = suggestion(value, ["local", "paper"]) + " " if isinstance(value, str) else ""
+        raise Mistake(
+            f"{value!r:.60} is not a step. {hint}A step is local, paper, a number above 0, "
+            "or a map from each agent's name to such a number."
+        ) from None
+
+
+class Method(Model):
+    name: Literal["auto", "dpg", "asyn-dpg", "fast-dpg", "pdhg"] = "auto"
+    step: Annotated[
+        Literal["local", "paper"] | Positive | dict[Text, Positive], WrapValidator(_check_step)
+    ] = "local"
+
+    @model_validator(mode="after")
+    def _step_applies(self) -> Self:
+        if self.step != "local" and self.name not in STEPPED_METHODS:
+            raise Mistake(
+                f"{self.name} chooses its own steps. Remove step, or use dpg or asyn-dpg.", "step"
+            )
+        return self
+
+
+class Stop(Model):
+    """When to stop. A tolerance of 0 runs to the limit."""
+
+    tolerance: Annotated[Amount, Field(lt=1)] = 1e-6
+    max_iterations: Whole = 1_000_000
+    max_seconds: Amount | None = None
+    rank_timeout_seconds: Positive = 600.0
+
+
+class Checkpoint(Model):
+    """How often a run that has an output folder saves its state."""
+
+    every_seconds: Amount = 60.0
+
+
+class Results(Model):
+    """With `private`, each rank writes its own agents' values, and rank 0 gets only totals."""
+
+    private: StrictBool = False
+
+
+class Market(Model):
+    """A market from a table, or a random one with this many participants."""
+
+    table: Text | None = None
+    random: Annotated[Count, Field(le=MAX_AGENTS)] | None = None
+    seed: Whole = 0
+    demand: Number = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.table is None) == (self.random is None):
+            raise Mistake("give exactly one of table and random.")
+        return self
+
+
+def _check_parts(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return built_in(value)
+    except ValueError:
+        raise Mistake(f"{value!r:.40} is not allowed. Use bus, area, or a count.") from None
+
+
+class Grid(Model):
+    """A power grid from a MATPOWER case."""
+
+    case: Text
+    model: Literal["dcopf", "dispatch"] = "dcopf"
+    agents: Annotated[Literal["bus", "area"] | Count | None, WrapValidator(_check_parts)] = None
+
+
+class Scenario(Model):
+    """A problem, the network that solves it, and how."""
+
+    version: Version = VERSION
+    name: Text | None = None
+    agents: Annotated[list[Agent], Field(min_length=1)] | None = None
+    shared: list[Shared] = []
+    market: Market | None = None
+    grid: Grid | None = None
+    topology: Annotated[TOPOLOGIES, _BY_TYPE, _short("type")] = AutoTopology.model_construct()
+    method: Annotated[Method, _short("name")] = Method.model_construct()
+    delay: Annotated[
+        DELAYS, _BY_TYPE, _or_own("delay"), BeforeValidator(_worst_by_default), _short("type")
+    ] = NoDelay.model_construct()
+    stop: Stop = Stop.model_construct()
+    checkpoint: Checkpoint = Checkpoint.model_construct()
+    results: Results = Results.model_construct()
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = [key for key in ("agents", "market", "grid") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise Mistake("a scenario takes exactly one of agents, market and grid.", *given[1:2])
+        if self.shared and self.agents is None:
+            raise Mistake(f"a {given[0]} makes its own constraints. Remove shared.", "shared")
+        return self

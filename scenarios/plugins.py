@@ -1,0 +1,65 @@
+"""Users' own costs, penalties, sets and delay schedules: as objects, or as named types."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from ..comms.errors import InputError
+
+Role = Literal["cost", "penalty", "set", "delay"]
+Factory = TypeVar("Factory", bound=Callable[..., Any])
+
+# What an object must have for each role. Of the names in one tuple, any one will do.
+NEEDS: dict[str, list[tuple[str, ...]]] = {
+    "cost": [("value",), ("gradient", "prox")],
+    "penalty": [("value",), ("prox",)],
+    "set": [("project",)],
+    "delay": [("bound",), ("tau",)],
+}
+REGISTERED: dict[str, dict[str, Callable[..., Any]]] = {role: {} for role in NEEDS}
+
+
+@dataclass(frozen=True)
+class Own:
+    """A user's object, and the scenario's description of it if it came from a named type."""
+
+    value: Any
+    described: dict[str, Any] | None = None
+
+
+def register(role: Role, name: str) -> Callable[[Factory], Factory]:
+    """A decorator that lets scenarios name a class as a `type`.
+
+    The other keys beside `type` become its keyword arguments.
+    """
+    if role not in NEEDS:
+        raise InputError(f"cannot register a {role!r}. Use one of: {', '.join(NEEDS)}.")
+
+    def remember(factory: Factory) -> Factory:
+        REGISTERED[role][name] = factory
+        return factory
+
+    return remember
+
+
+def load_plugin(path: Path) -> None:
+    """Run a Python file, so that it can register its types."""
+    name = f"dualprox_plugin_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{path}: no such Python file. Give --plugin the path of a .py file.")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        import traceback
+
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == spec.origin]
+        line = lines[-1] if lines else getattr(error, "lineno", 1)
+        raise InputError(
+            f"{path}:{line}: the plugin failed with {type(error).__name__}: {error}. Mend it."
+        ) from None

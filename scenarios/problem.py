@@ -1,0 +1,125 @@
+"""A scenario once it is built: what everyone knows, and this rank's private share."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..agents.part import SHARED_SLOT, Part
+from ..comms.arrays import Floats, Ints
+from ..comms.placement import Placement, place
+from ..comms.topology import Graph
+from .fields import Mistake, suggestion
+from .plugins import Own
+
+Table = dict[str, Any]  # column name -> values
+
+
+class Names:
+    """The agents' names, made on demand so that a large network keeps no object per agent."""
+
+    def __init__(self, count: int, between: Callable[[int, int], Sequence[str]]) -> None:
+        self.count, self.between = count, between
+
+    @classmethod
+    def of(cls, names: list[str]) -> "Names":
+        return cls(len(names), lambda start, stop: names[start:stop])
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, agent: int) -> str:
+        return self.between(agent, agent + 1)[0]
+
+    def of_agents(self, agents: Ints) -> list[str]:
+        """The names of some agents, given in rising order."""
+        names = self.between(int(agents[0]), int(agents[-1]) + 1)
+        return [names[place] for place in (agents - agents[0]).tolist()]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: agent for agent, name in enumerate(self.between(0, self.count))}
+
+    def find(self, name: str, *key: str | int) -> int:
+        if name not in self.numbers:
+            raise Mistake(f"no agent is called {name!r}. {suggestion(name, self.numbers)}", *key)
+        return self.numbers[name]
+
+
+class Domain(Protocol):
+    """Turns an answer into a market's or a grid's own terms."""
+
+    name: str
+
+    def describe(
+        self, x: Floats, theta: Floats, prices: dict[str, Any], objective: float
+    ) -> tuple[dict[str, Any], dict[str, Table]]:
+        """The facts for result.json, and the tables by file name. x and theta are everyone's."""
+
+
+@dataclass
+class Problem:
+    names: Names
+    graph: Graph
+    placement: Placement
+    part: Part
+    # This rank's term in a sum that identifies the problem, whichever way the agents are placed.
+    fingerprint: Callable[[], int]
+    # Words for the row that an owner holds in a slot.
+    name_owned_row: Callable[[int, int], str] = "row {1} of agent {0}".format
+    domain: Domain | None = None
+    warnings: list[str] = field(default_factory=list)
+    # For a market or a grid: the constant in each agent's cost.
+    constants: Callable[[], Floats] = lambda: np.zeros(0)
+
+    def name_rank(self, rank: int) -> str:
+        agents = self.placement.agents_of(rank)
+        names = ", ".join(self.names[agent] for agent in agents[:3].tolist())
+        more = f" and {len(agents) - 3:,} more" if len(agents) > 3 else ""
+        return f"rank {rank} (agent{'s' * (len(agents) > 1)} {names}{more})"
+
+    def name_row(self, owner: int, slot: int) -> str:
+        for shared in self.part.shared:
+            if 0 <= (row := slot - SHARED_SLOT - shared.first) < shared.rows:
+                return shared.name if shared.rows == 1 else f"{shared.name} (row {row})"
+        return self.name_owned_row(owner, slot)
+
+
+def place_agents(graph: Graph, ranks: int) -> Placement:
+    if ranks > graph.count:
+        raise Mistake(
+            f"there are more ranks ({ranks}) than agents ({graph.count}). "
+            f"Run with -n {graph.count} or fewer."
+        )
+    return place(graph.count, ranks, graph.listed)
+
+
+def digest(*items: object) -> int:
+    """A 128-bit hash of models, arrays and plain data."""
+    state = hashlib.blake2b(digest_size=16)
+
+    def feed(item: object) -> None:
+        if isinstance(item, np.ndarray):
+            # Names go by their text, and numbers by a form that is the same on every machine.
+            text = item.dtype.kind in "TUO"
+            state.update(f"{item.shape}{item.tolist() if text else ''}".encode())
+            state.update(b"" if text else np.ascontiguousarray(item, "<f8").data)
+        elif isinstance(item, BaseModel):
+            # Keys at their defaults stay out, so that a new key does not spoil old checkpoints.
+            feed({key: getattr(item, key) for key in sorted(item.model_fields_set)})
+        elif isinstance(item, Own):
+            feed(item.described or type(item.value).__qualname__)
+        elif isinstance(item, dict | list | tuple):
+            state.update(b"[")
+            for part in item.items() if isinstance(item, dict) else item:
+                feed(part)
+            state.update(b"]")
+        else:
+            state.update(f"{item!r},".encode())
+
+    feed(items)
+    return int.from_bytes(state.digest())

@@ -1,0 +1,52 @@
+"""A scenario as it ran: overrides applied, defaults spelled out, and paths that work anywhere."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .fields import Model
+from .models import VERSION, Scenario
+from .readers.documents import dump_document
+from .source import Source
+
+_SETTINGS = ("topology", "method", "delay", "stop", "checkpoint", "results")
+_PATHS = {"market": "table", "grid": "case", "topology": "file"}
+
+
+def resolved_text(source: Source, spec: Scenario) -> str:
+    return dump_document(resolved(source, spec))
+
+
+def resolved(source: Source, spec: Scenario) -> dict[str, Any]:
+    data: dict[str, Any] = {"version": VERSION, "name": spec.name or source.name}
+    data |= {key: value for key, value in source.data.items() if key not in data}
+    for key in _SETTINGS:
+        setting = getattr(spec, key)
+        if isinstance(setting, Model):
+            data[key] = {name: value for name, value in setting if value is not None}
+    data = plain_data(data, source.folder)
+    sections = [(data.get(key), name) for key, name in _PATHS.items()]
+    for section, name in sections + [(agent, "file") for agent in data.get("agents") or ()]:
+        if section and section.get(name):
+            section[name] = os.path.abspath(source.folder / section[name])
+    return data
+
+
+def plain_data(value: Any, folder: Path) -> Any:
+    """Only what YAML can hold. A user's own object leaves just its name."""
+    if isinstance(value, Mapping):
+        if set(value) == {"file"} and isinstance(value["file"], str | Path):
+            return {"file": os.path.abspath(folder / value["file"])}
+        return {str(key): plain_data(item, folder) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else plain_data(item, folder) for item in value]
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return str(value) if isinstance(value, Path) else {"type": f"python {type(value).__name__}"}

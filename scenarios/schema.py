@@ -1,0 +1,25 @@
+"""The JSON Schema of scenario files, generated from the models."""
+
+import json
+from typing import Any
+
+from .models import Scenario
+
+_SHORT_FORMS = {"topology": "type", "method": "name", "delay": "type"}
+
+
+def schema_text() -> str:
+    schema = Scenario.model_json_schema()
+    definitions, keys = schema["$defs"], schema["properties"]
+    for key, selector in _SHORT_FORMS.items():
+        long = keys[key]
+        choices = [definitions[each["$ref"].split("/")[-1]] for each in long.get("oneOf", [long])]
+        words = [word for choice in choices for word in _words(choice["properties"][selector])]
+        keys[key] = {"anyOf": [*long.get("oneOf", [long]), {"enum": words}]}
+    definitions["WorstDelay"]["required"].remove("type")
+    header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(header | schema | {"title": "dualprox scenario"}, indent=2)
+
+
+def _words(field: dict[str, Any]) -> list[str]:
+    return list(field.get("enum") or [field["const"]])

@@ -1,0 +1,186 @@
+"""Where a scenario comes from: a file, a shipped name or a dict, and the user's overrides.
+
+Nothing here needs NumPy or pydantic, so the launcher can look at a scenario quickly.
+"""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..comms.errors import InputError
+from .readers.documents import Document, key_path, parse_value, read_document
+
+Key = tuple[str | int, ...]
+ScenarioLike = str | PathLike[str] | Mapping[str, Any]
+
+SHIPPED = Path(__file__).parent
+# The scenario as it ran, in a run's folder.
+RESOLVED = "resolved.yaml"
+# The key that says which other keys of a section apply, and the keys that go with each value.
+_KEYS_BY_KIND: dict[Key, dict[str, tuple[str, ...]]] = {
+    ("method", "name"): {"dpg": ("step",), "asyn-dpg": ("step",)},
+    ("topology", "type"): {"random": ("degree", "seed"), "edges": ("edges", "file")},
+    ("delay", "type"): {
+        "worst": ("bound",),
+        "trace": ("values",),
+        "random": ("bound", "seed", "per_link"),
+        "free": ("bound", "seed", "latency_ms", "jitter_ms", "loss", "slow"),
+    },
+}
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"), key=lambda path: path.stem)}
+
+
+def example_text(name: str) -> str:
+    """A shipped scenario, or the table or case file that one reads."""
+    data = (path for pattern in ("*.csv", "*.m") for path in SHIPPED.glob(pattern))
+    files = shipped() | {path.name: path for path in data}
+    if name not in files:
+        raise InputError(f"no example is called {name!r}. {_hint(name)}")
+    return files[name].read_text(encoding="utf-8")
+
+
+def _hint(name: str) -> str:
+    near = get_close_matches(name, shipped(), n=1)
+    return f"Did you mean {near[0]}?" if near else "`dualprox examples` lists the names."
+
+
+def stored_scenario(folder: Path) -> Path:
+    if not (folder / RESOLVED).is_file():
+        raise InputError(f"{folder} holds no run to resume: {RESOLVED} is missing. Check the path.")
+    return folder / RESOLVED
+
+
+@dataclass
+class Source:
+    """A scenario's raw data, and the means to say where a mistake in it is."""
+
+    document: Document
+    name: str = "scenario"
+    overridden: list[Key] = field(default_factory=list)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return self.document.data  # type: ignore[no-any-return]
+
+    @property
+    def folder(self) -> Path:
+        """What the scenario's own paths are relative to."""
+        return self.document.path.parent if self.document.path else Path()
+
+    def where(self, *key: str | int) -> str:
+        """The start of a message: file, line and key."""
+        parts = []
+        if any(key[: len(changed)] == changed for changed in self.overridden):
+            return f"{self.document.path or self.name}: --set {key_path(key)}: "
+        if self.document.path:
+            line = self.document.line(key)
+            parts.append(f"{self.document.path}:{line}" if line else str(self.document.path))
+        if key:
+            parts.append(key_path(key))
+        return "".join(f"{part}: " for part in parts)
+
+    def override(self, dotted: str, value: Any) -> None:
+        """Set a dotted key. An item of a list goes by its number, from 0, or by its name."""
+        node: Any = self.data
+        key: Key = ()
+        parts = dotted.split(".")
+        for depth, part in enumerate(parts, 1):
+            step = _step_into(node, part, dotted)
+            key += (step,)
+            if depth == len(parts):
+                if isinstance(node, dict) and node.get(step) != value:
+                    self._drop_what_no_longer_applies(node, key, value)
+                node[step] = value
+            else:
+                child = node.get(step) if isinstance(node, dict) else node[step]
+                # A copy at each level leaves the caller's own dict as it was.
+                node[step] = node = _editable(child, key)
+        self.overridden.append(key)
+
+    def _drop_what_no_longer_applies(self, section: dict[str, Any], key: Key, kind: Any) -> None:
+        """A file's `step: paper` must not stand in the way of `--set method.name=pdhg`."""
+        if key in _KEYS_BY_KIND:
+            allowed = _KEYS_BY_KIND[key].get(str(kind), ())
+            known = {name for names in _KEYS_BY_KIND[key].values() for name in names}
+            for name in known & section.keys():
+                if name not in allowed and (key[0], name) not in self.overridden:
+                    del section[name]
+
+
+def _editable(child: Any, key: Key) -> Any:
+    if isinstance(child, str) and key in (("method",), ("topology",), ("delay",)):
+        return {"name" if key == ("method",) else "type": child}
+    if child is None or isinstance(child, Mapping):
+        return dict(child or {})
+    return list(child) if isinstance(child, list | tuple) else child
+
+
+def _step_into(node: Any, part: str, dotted: str) -> str | int:
+    if isinstance(node, dict) and part:
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"--set {dotted}: there is no key {part!r} at that place. Check the dots.")
+    for place, item in enumerate(node):
+        if isinstance(item, dict) and item.get("name") == part:
+            return place
+    if part.isdecimal() and int(part) < len(node):
+        return int(part)
+    raise InputError(
+        f"--set {dotted}: the list has no item {part!r}. Give a name, or 0 to {len(node) - 1}."
+    )
+
+
+def parse_settings(texts: list[str]) -> dict[str, Any]:
+    """Every --set, in order. A key that is set twice takes its later place."""
+    settings: dict[str, Any] = {}
+    for key, value in map(_parse_setting, texts):
+        settings.pop(key, None)
+        settings[key] = value
+    return settings
+
+
+def _parse_setting(text: str) -> tuple[str, Any]:
+    """The key and value of one --set."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: expected KEY=VALUE, as in --set delay.bound=5.")
+    return key.strip(), parse_value(value, tuple(key.strip().split(".")))
+
+
+def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Source:
+    if isinstance(scenario, Mapping):
+        source = Source(Document(dict(scenario)))
+    elif isinstance(scenario, str | PathLike):
+        path = _find(Path(scenario))
+        source = Source(_read(path), path.stem)
+    else:
+        raise InputError(f"a scenario is a path, a name or a dict, not {type(scenario).__name__}.")
+    for key, value in (overrides or {}).items():
+        source.override(key, value)
+    return source
+
+
+def _find(path: Path) -> Path:
+    names = shipped()
+    if str(path) in names and not os.path.isfile(path):
+        return names[str(path)]
+    if not os.path.exists(path):
+        hint = _hint(str(path))
+        raise InputError(f"{path}: no such file, and no shipped scenario of that name. {hint}")
+    return path
+
+
+def _read(path: Path) -> Document:
+    suffix = path.suffix.lower()
+    if suffix == ".m":
+        return Document({"grid": {"case": path.name}}, path)
+    if suffix in (".csv", ".tsv"):
+        return Document({"market": {"table": path.name}}, path)
+    return read_document(path)
