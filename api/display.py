@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING
 
-from dualprox.console import complain, say
+from dualprox.console import complain, one_line, say
 from dualprox.runs.result import Result
 from dualprox.runs.solver import Solver
 from dualprox.runs.trace import Progress
@@ -73,4 +73,4 @@ class Display:
         if not self.quiet:
             say("\n".join(["", *summary(result)]))
         elif result.status != "solved":
-            complain(result.message, result.status)
+            complain(one_line(result.message), result.status)

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from dualprox.comms.errors import InputError
 from dualprox.comms.transport import transport_for
 from dualprox.runs.loop import Hooks
 from dualprox.runs.result import Result
@@ -15,6 +16,14 @@ from dualprox.scenarios.source import ScenarioLike
 
 PathText = str | PathLike[str]
 
+_KINDS: dict[str, tuple[Any, str]] = {
+    "overrides": (Mapping, 'a dict such as {"delay.bound": 5}'),
+    "callback": (Callable, "a function of one argument"),
+    "warm_start": (Result | str | PathLike, "a Result, or the folder of one"),
+    "out": (str | PathLike, "the path of a folder"),
+    "folder": (str | PathLike, "the path of a folder"),
+}
+
 
 @dataclass(frozen=True)
 class Delay:
@@ -22,6 +31,13 @@ class Delay:
 
     tau: Callable[[int], int]
     bound: int
+
+
+def _require_kinds(**arguments: object) -> None:
+    for name, value in arguments.items():
+        kind, wanted = _KINDS[name]
+        if value is not None and not isinstance(value, kind):
+            raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
 
 
 def solve(
@@ -45,6 +61,7 @@ def solve(
 
     Bad input raises InputError. Everything else is told by the result's `status`.
     """
+    _require_kinds(overrides=overrides, callback=callback, warm_start=warm_start, out=out)
     earlier = Path(warm_start) if isinstance(warm_start, str | PathLike) else warm_start
     folder = None if out is None else Path(out)
     job = Job(scenario, overrides or {}, out=folder, overwrite=overwrite, warm_start=earlier)
@@ -64,5 +81,6 @@ def resume(
 
     Give `scenario` again only if it held objects of your own, which a folder cannot store.
     """
+    _require_kinds(overrides=overrides, callback=callback, folder=folder)
     job = Job(scenario, overrides or {}, out=Path(folder), resume=True, hooks=Hooks(callback))
     return run(job, transport_for(comm))

@@ -4,7 +4,7 @@ import shlex
 from typing import Any
 
 from dualprox.agents.methods import Method
-from dualprox.console import aligned, counted
+from dualprox.console import aligned, counted, one_line
 from dualprox.runs.result import Result
 from dualprox.runs.solution import AgentValues
 from dualprox.runs.solver import Solver
@@ -30,7 +30,7 @@ def _delay(solver: Solver) -> str:
 def headline(solver: Solver) -> str:
     network, delay = solver.network(), _delay(solver)
     return (
-        f"{solver.name}: {counted(network['agents'], 'agent')}, "
+        f"{one_line(solver.name)}: {counted(network['agents'], 'agent')}, "
         f"{counted(network['links'], 'link')} ({network['topology']}), {solver.method_name} on "
         f"{counted(solver.transport.size, 'rank')}{'' if delay == 'none' else f', delay {delay}'}"
     )
@@ -52,7 +52,7 @@ def description(solver: Solver) -> list[str]:
         ["delay", _delay(solver)],
         ["stop", f"tolerance {spec.stop.tolerance:g}, or {spec.stop.max_iterations:,} iterations"],
     ]
-    return [f"{solver.name} is valid.", "", *aligned(rows, left=2)]
+    return [f"{one_line(solver.name)} is valid.", "", *aligned(rows, left=2)]
 
 
 def _steps(method: Method, rule: object) -> str:
@@ -71,7 +71,7 @@ def summary(result: Result) -> list[str]:
         took += f", {counted(result.ticks, 'tick')}"
     lines = [f"{result.status} after {took}"]
     if result.status != "solved":
-        lines.append(result.message)
+        lines.append(one_line(result.message))
     if result.status == "solved" or result.status in _RESUMABLE:
         lines += ["", *aligned(_figures(result), left=2), *_agents(result)]
     folder = shlex.quote(str(result.folder))
@@ -132,5 +132,8 @@ def _agents(result: Result) -> list[str]:
 
 def _numbers(values: float | list[float]) -> str:
     values = values if isinstance(values, list) else [values]
-    shown = "  ".join(f"{value:.6g}" for value in values[:_MOST_VALUES])
-    return shown + (f"  ... ({len(values):,} values)" if len(values) > _MOST_VALUES else "")
+    if len(values) <= _MOST_VALUES:
+        return "  ".join(f"{value:.6g}" for value in values)
+    low, high, mean = min(values), max(values), sum(values) / len(values)
+    spread = f"all {low:.6g}" if low == high else f"from {low:.4g} to {high:.4g}, mean {mean:.4g}"
+    return f"{len(values):,} values, {spread}"

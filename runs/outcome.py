@@ -7,10 +7,9 @@ import numpy as np
 
 from ..agents.group import Group
 from ..comms.arrays import Floats
-from ..scenarios.problem import Names
 from .certificates import Certificate
 from .loop import Loop, Tally
-from .result import Result
+from .result import MOST_LISTED_AGENTS, Result
 from .solution import AgentValues, Fields, Solution
 from .solver import Solver
 from .stopping import Reading
@@ -57,7 +56,11 @@ def conclude(
         proof = asdict(loop.certificate)
         result.certificate = Fields(constraints=proof["constraints"], agents=proof["agents"])
     domain, values = solver.problem.domain, result.agents
-    if domain and isinstance(values, AgentValues) and not solver.spec.results.private:
+    if not isinstance(values, AgentValues) or solver.spec.results.private:
+        return result
+    if len(values) <= MOST_LISTED_AGENTS:
+        result.transfers = values.transfers() or None
+    if domain:
         answer = values.solution.shown_x, values.solution.theta, result.prices, result.objective
         facts, result.tables = domain.describe(*answer)
         setattr(result, domain.name, Fields(facts))
@@ -68,7 +71,10 @@ def _failure(solver: Solver, proof: Certificate | None) -> str:
     if proof is None and solver.method.overstepping:
         return "The iterates do not settle: the step is too long. Use method.step: local."
     if proof is None:
-        return "The iterates overflowed. Check the data for extreme values, and its units."
+        return (
+            "The iterates overflowed, or became NaN. Check the data for extreme values, "
+            "and what any function of your own returns."
+        )
     if proof.status == "infeasible":
         return f"Within the agents' own limits, nothing satisfies {_listed(proof.constraints)}."
     kept = f", within {_listed(proof.constraints)}" if proof.constraints else ""
@@ -111,7 +117,7 @@ def _values(solver: Solver, x: Floats, everywhere: bool) -> AgentValues | dict[s
     mu = method.multipliers(x, group.exchange.pull(method.theta))
     mine = Solution.of_group(group, x, mu, method.theta)
     if solver.spec.results.private:
-        return AgentValues(Names.of(names.of_agents(group.part.agents)), mine)
+        return AgentValues.named(names.of_agents(group.part.agents), mine)
     parts = transport.all_gather(mine) if everywhere else transport.gather(mine)
     if not parts:
         return {}

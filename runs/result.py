@@ -8,7 +8,7 @@ from typing import Any
 
 from ..comms.arrays import Floats
 from ..comms.errors import InputError
-from ..scenarios.problem import Names, Table
+from ..scenarios.problem import Table
 from .solution import AgentValues, Fields, Solution
 
 FORMAT = 1
@@ -45,6 +45,7 @@ class Result:
     market: Fields | None = None
     grid: Fields | None = None
     agents: Mapping[str, Fields] = field(repr=False)
+    transfers: dict[str, list[float]] | None = field(default=None, repr=False)
     tables: dict[str, Table] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     trace: Table = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     folder: Path | None = field(default=None, metadata=_NOT_STORED)
@@ -59,7 +60,7 @@ class Result:
         data = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_STORED}
         listed = len(self.agents) == self.network["agents"] <= MOST_LISTED_AGENTS
         data["agents"] = dict(self.agents) if listed else None
-        optional = ("certificate", "market", "grid", "agents")
+        optional = ("certificate", "market", "grid", "agents", "transfers")
         return {key: item for key, item in data.items() if item is not None or key not in optional}
 
 
@@ -78,7 +79,8 @@ def read_result(folder: Path) -> dict[str, Any]:
 
 
 def agent_values(result: Result | Path) -> AgentValues:
-    agents = result.agents if isinstance(result, Result) else read_result(result).get("agents")
+    data = vars(result) if isinstance(result, Result) else read_result(result)
+    agents = data.get("agents")
     if not agents:
         raise InputError(
             "that result lists no agents' values: it is private, or a result.json of over "
@@ -86,4 +88,8 @@ def agent_values(result: Result | Path) -> AgentValues:
         )
     if isinstance(agents, AgentValues):
         return agents
-    return AgentValues(Names.of(list(agents)), Solution.of_agents(agents))
+    try:
+        solution = Solution.of_agents(agents, data.get("transfers") or {})
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"{result}: the result is damaged. Run the scenario again.") from None
+    return AgentValues.named(list(agents), solution)

@@ -35,12 +35,19 @@ class Solution:
         return cls(sizes, shown, rows, x, mu, theta)
 
     @classmethod
-    def of_agents(cls, agents: Mapping[str, Mapping[str, Any]]) -> "Solution":
-        """From the `agents` of a result.json."""
-        columns = [[own[key] for own in agents.values()] for key in ("x", "mu", "theta")]
+    def of_agents(
+        cls, agents: Mapping[str, Mapping[str, Any]], transfers: Mapping[str, list[float]]
+    ) -> "Solution":
+        """From those two keys of a result.json."""
+        held = [(own, transfers.get(name, [])) for name, own in agents.items()]
+        columns = (
+            [own["x"] + extra for own, extra in held],
+            [own["mu"] + [0.0] * len(extra) for own, extra in held],
+            [own["theta"] for own, _ in held],
+        )
         sizes, _, rows = (np.array([len(values) for values in column]) for column in columns)
         x, mu, theta = (np.array([v for own in column for v in own], float) for column in columns)
-        return cls(sizes, sizes, rows, x, mu, theta)
+        return cls(sizes, np.array([len(own["x"]) for own, _ in held]), rows, x, mu, theta)
 
     @classmethod
     def join(cls, parts: list["Solution"], agents: Ints | None) -> "Solution":
@@ -92,6 +99,10 @@ class AgentValues(Mapping[str, Fields]):
     def __init__(self, names: Names, solution: Solution) -> None:
         self.names, self.solution = names, solution
 
+    @classmethod
+    def named(cls, names: list[str], solution: Solution) -> "AgentValues":
+        return cls(Names.of(names), solution)
+
     def __getitem__(self, name: str) -> Fields:
         return Fields(self.solution.agent(self.names.numbers[name]))
 
@@ -100,6 +111,16 @@ class AgentValues(Mapping[str, Fields]):
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def transfers(self) -> dict[str, list[float]]:
+        """The transfer variables, by the agent that holds them."""
+        x, starts, shown = self.solution.x, self.solution.starts, self.solution.shown
+        holders = np.flatnonzero(shown < self.solution.sizes).tolist()
+        return {self.names[a]: x[starts[a] + shown[a] : starts[a + 1]].tolist() for a in holders}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Names are made by local functions, which cannot be pickled."""
+        return AgentValues.named, (self.names.between(0, len(self)), self.solution)
 
     def __repr__(self) -> str:
         return f"<x, theta and mu of {len(self):,} agents>"
@@ -115,7 +136,10 @@ def warm_start(solver: Solver, earlier: AgentValues) -> None:
     found = np.array([known.get(name, -1) for name in names.of_agents(group.part.agents)])
     ours = np.flatnonzero((found >= 0) & (old.shown[found] == new.shown))
     if not group.transport.sum(len(ours))[0]:
-        raise InputError("warm_start: no agent of that result has a name and size from this one.")
+        raise InputError(
+            "warm_start: no agent of that result has a name and size from this scenario. "
+            "Give a result of the same agents."
+        )
     theirs = found[ours]
     lengths = np.where(old.sizes[theirs] == new.sizes[ours], new.sizes[ours], new.shown[ours])
     target, origin = spans(new.starts[ours], lengths), spans(old.starts[theirs], lengths)

@@ -1,6 +1,8 @@
 """Set-up: from a scenario to a method that is ready to iterate on this rank."""
 
+from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..agents.group import Group
 from ..agents.methods.base import Step
 from ..comms.transport import Transport
 from ..scenarios.build import build, collected_warnings
+from ..scenarios.constraints import repeated_name
 from ..scenarios.fields import Mistake
 from ..scenarios.models import FreeDelay, Scenario
 from ..scenarios.problem import Names, Problem
@@ -48,6 +51,7 @@ def assemble(source: Source, transport: Transport) -> Solver:
         problem = build(spec, source, transport.rank, transport.size)
         with located(source, "method", "step"):
             step = _step(spec, problem.names)
+    _require_distinct_names(spec, source, problem, transport)
     problem.warnings = [*warnings, *problem.warnings]
     transport.watch(spec.stop.rank_timeout_seconds, problem.name_rank)
     group = Group(problem.part, problem.placement, transport)
@@ -63,6 +67,19 @@ def assemble(source: Source, transport: Transport) -> Solver:
     accuracy = max(1e-4 * spec.stop.tolerance, 1e-13)
     settings = methods.Settings(pace.rounds, min(accuracy, 1e-8), step, pace.bound)
     return Solver(source, spec, problem, group, pace, name, methods.create(name, group, settings))
+
+
+def _require_distinct_names(
+    spec: Scenario, source: Source, problem: Problem, transport: Transport
+) -> None:
+    """No rank reads all the private files. A private run keeps its names, and prices, apart."""
+    if spec.results.private or not any(agent.file for agent in spec.agents or ()):
+        return
+    counts = Counter(chain.from_iterable(transport.all_gather(list(problem.part.named))))
+    with located(source, "agents"):
+        for name, count in counts.items():
+            if count > 1:
+                raise repeated_name(name)
 
 
 def _method_name(spec: Scenario, group: Group) -> str:

@@ -9,6 +9,7 @@ from ..agents.functions.pieces import Piece
 from ..agents.functions.plain import Plain
 from ..comms.arrays import Floats
 from .fields import Amount, Array, Bounds, Mistake, Model, Number, Vector, number
+from .limits import MAX_VALUES
 
 
 class Draft:
@@ -23,6 +24,14 @@ class Draft:
     def row(self, values: Floats) -> Floats:
         """A number or a vector, as a batch of one."""
         return np.broadcast_to(values, (1, self.size)).copy()
+
+    def require_room_for_matrix(self, *key: str) -> None:
+        if self.size**2 > MAX_VALUES:
+            raise Mistake(
+                f"this needs a {self.size:,} by {self.size:,} matrix, which passes the limit of "
+                f"{MAX_VALUES:,} values. Divide the agent into several.",
+                *key,
+            )
 
     def add_hessian(self, hessian: Floats) -> None:
         if np.count_nonzero(hessian) == np.count_nonzero(hessian.diagonal()):
@@ -54,7 +63,11 @@ def _require_positive(values: Floats, key: str, strictly: bool = True) -> None:
 def _one_per_row(matrix: Floats, values: Floats, key: str) -> tuple[Floats, Floats]:
     matrix = np.atleast_2d(matrix)
     if values.ndim and len(values) != len(matrix):
-        raise Mistake(f"{len(values)} values for {len(matrix)} rows. Give one for each row.", key)
+        raise Mistake(
+            f"wrong shape: the list has length {len(values)}, but the row count is {len(matrix)}. "
+            "Give one value for each row.",
+            key,
+        )
     return matrix, np.broadcast_to(values, len(matrix)).copy()
 
 
@@ -86,7 +99,7 @@ class Quadratic(Entry):
     def add_to(self, draft: Draft) -> None:
         square = self._square
         if square.ndim == 2 and square.shape[0] != square.shape[1]:
-            raise Mistake(f"the matrix has the shape {square.shape}. Make it square.", "square")
+            raise Mistake(f"wrong shape: the matrix is {square.shape}. Make it square.", "square")
         if square.ndim == 2:
             hessian = square + square.T
             convex = costs.DenseQuadratic(hessian[None]).lowest_relative_eigenvalue.item() >= 0
@@ -113,17 +126,29 @@ class LeastSquares(Entry):
     target: Vector
     ridge: Amount = 0.0
 
+    def sizes(self) -> dict[str, int]:
+        return super().sizes() or ({"target": len(self.target)} if self.target.ndim else {})
+
     def add_to(self, draft: Draft) -> None:
-        matrix, target = _one_per_row(_as_rows(self.matrix, draft), self.target, "target")
-        draft.add_hessian(2 * matrix.T @ matrix)
+        if self.matrix.ndim:
+            draft.require_room_for_matrix("matrix")
+            matrix, target = _one_per_row(self.matrix, self.target, "target")
+            draft.add_hessian(2 * matrix.T @ matrix)
+            draft.plain.linear -= 2 * target @ matrix
+        else:
+            target = draft.row(self.target)[0]
+            draft.plain.curvature += 2 * self.matrix**2
+            draft.plain.linear -= 2 * self.matrix * target
         draft.plain.curvature += 2 * self.ridge
-        draft.plain.linear -= 2 * target @ matrix
         draft.constant += float(target @ target)
 
 
 def _as_rows(matrix: Floats, draft: Draft) -> Floats:
     """A number stands for that multiple of the identity."""
-    return matrix if matrix.ndim else matrix * np.eye(draft.size)
+    if matrix.ndim:
+        return matrix
+    draft.require_room_for_matrix()
+    return matrix * np.eye(draft.size)
 
 
 class Logistic(Entry):

@@ -36,6 +36,10 @@ class Block:
         return Entries.join(pieces)
 
 
+def repeated_name(name: str) -> Mistake:
+    return Mistake(f"the constraint name {name!r} is repeated, and prices go by it. Rename one.")
+
+
 def read_block(spec: Constraint, names: Names, sizes: list[int], rows: int | None = None) -> Block:
     """`rows` is the row count, where it is known from elsewhere."""
     if not spec.terms and rows is None:
@@ -46,16 +50,16 @@ def read_block(spec: Constraint, names: Names, sizes: list[int], rows: int | Non
         term = terms[agent] = np.atleast_2d(term) if term.ndim else term
         if term.ndim and term.shape[1] != sizes[agent]:
             raise Mistake(
-                f"wrong shape: each row has {term.shape[1]} numbers, but {name!r} has size "
-                f"{sizes[agent]}. Give one number for each entry of its x, or set its size.",
+                f"wrong shape: each row has length {term.shape[1]}, but {name!r} has "
+                f"size {sizes[agent]}. Give one number for each entry of its x, or set its size.",
                 "terms",
                 name,
             )
         made = len(term) if term.ndim else sizes[agent]
         if rows not in (None, made):
             raise Mistake(
-                f"wrong shape: this term makes {made} rows, but the constraint has {rows}. "
-                "A number stands for a multiple of the identity, and a list for one row.",
+                f"wrong shape: this term has a row count of {made}, but the constraint's is "
+                f"{rows}. A number stands for a multiple of the identity, and a list for one row.",
                 "terms",
                 name,
             )
@@ -63,7 +67,8 @@ def read_block(spec: Constraint, names: Names, sizes: list[int], rows: int | Non
     rhs = getattr(spec, spec.sense)
     if rhs.ndim and len(rhs) != rows:
         raise Mistake(
-            f"wrong shape: {len(rhs)} values for {rows} rows. Give a number, or one for each row.",
+            f"wrong shape: the list has length {len(rhs)}, but the row count is {rows}. "
+            "Give a number, or one for each row.",
             spec.sense,
         )
     return Block(terms, spec.sense, np.full(rows or 0, rhs))

@@ -1,8 +1,10 @@
 """The base of the scenario's models, and the field types that hold numbers."""
 
+import math
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,10 +22,13 @@ from pydantic import (
 
 from ..comms.arrays import Floats
 from ..comms.errors import InputError
+from .limits import MAX_MAGNITUDE, MAX_NESTING, MAX_VALUES
+
+_TOO_LARGE = f"a value passes the limit of {MAX_MAGNITUDE:g} in magnitude. Use larger units."
 
 
 class Mistake(ValueError):
-    """Bad input under `key`, which is relative to whatever is being read. `Source` adds the rest."""
+    """Bad input under `key`, relative to whatever is being read. `Source` adds the rest."""
 
     def __init__(self, message: str, *key: str | int) -> None:
         super().__init__(message)
@@ -41,6 +46,25 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f"Use one of: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
 
 
+def shown(value: object) -> str:
+    """A wrong value, in the words of a scenario file."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return "nothing" if value is None else str(value).lower()
+    text = repr(value)
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def existing(folder: Path, name: str | Path, *key: str | int) -> Path:
+    """The path of a file that a scenario names under `key`."""
+    if not os.path.exists(folder / name):
+        raise Mistake(
+            f"there is no such file as {folder / name}. "
+            "Check the path, which is relative to the scenario file.",
+            *key,
+        )
+    return folder / name
+
+
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
 
@@ -53,7 +77,9 @@ class Model(BaseModel):
         for key in data:
             if key not in known:
                 kind = f" for type {data['type']!r}" if "type" in known and "type" in data else ""
-                raise Mistake(f"unknown key{kind}. {suggestion(key, known)}", key)
+                alone = "It takes no other key: remove this one, or change the type."
+                remedy = alone if set(known) == {"type"} else suggestion(key, known)
+                raise Mistake(f"unknown key{kind}. {remedy}", str(key))
         return data
 
 
@@ -63,28 +89,38 @@ def _read_numbers(value: Any, info: ValidationInfo) -> Floats:
             raise Mistake("expected numbers here. Write them out, or give {file: PATH}.")
         from .readers.tables import read_array
 
+        path = existing((info.context or {})["folder"], value["file"], "file")
         try:
-            return read_array((info.context or {})["folder"] / value["file"])
+            return read_array(path)
         except InputError as error:
             raise Mistake(str(error), "file") from None
     if hasattr(value, "toarray"):
+        if math.prod(value.shape) > MAX_VALUES:
+            raise Mistake(f"the matrix passes the limit of {MAX_VALUES:,} values. Divide it up.")
         value = value.toarray()
+    elif hasattr(value, "__array__"):
+        value = np.asarray(value)
     if not (isinstance(value, np.ndarray) and value.dtype.kind in "fiu"):
         _require_numbers(value)
     try:
         return np.array(value, dtype=float)
-    except (ValueError, OverflowError):
-        raise Mistake("the rows differ in length, or a number is too large. Mend it.") from None
+    except ValueError:
+        raise Mistake("wrong shape: the rows differ in length. Make them equally long.") from None
+    except OverflowError:
+        raise Mistake(_TOO_LARGE) from None
 
 
-def _require_numbers(value: Any) -> None:
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+def _require_numbers(value: Any, depth: int = 0) -> None:
+    if depth > MAX_NESTING:
+        raise Mistake(f"lists nest more than {MAX_NESTING} deep. Give at most a matrix.")
+    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
         if not set(map(type, value)) <= {float, int}:
             for entry in value:
-                _require_numbers(entry)
+                _require_numbers(entry, depth + 1)
     elif isinstance(value, bool) or not isinstance(value, Real):
-        shown = "nothing" if value is None else f"{value!r:.40}"
-        raise Mistake(f"expected a number, not {shown}. Write it as 1.5, 2e-3 or .inf, unquoted.")
+        raise Mistake(
+            f"expected a number, not {shown(value)}. Write it as 1.5, 2e-3 or .inf, unquoted."
+        )
 
 
 def _numbers(most_axes: int, finite: bool = True) -> PlainValidator:
@@ -94,7 +130,9 @@ def _numbers(most_axes: int, finite: bool = True) -> PlainValidator:
             array = array.ravel()
         if array.ndim > most_axes:
             allowed = "a number or a list" if most_axes == 1 else "a number, a list or a matrix"
-            raise Mistake(f"the data has the shape {array.shape}. Give {allowed}.")
+            paired = isinstance(value, dict) and array.shape[1:] == (2,)
+            hint = " For one column with decimal commas, add the first line sep=;" * paired
+            raise Mistake(f"wrong shape: the data is {array.shape}. Give {allowed}.{hint}")
         if not array.size:
             raise Mistake("the list is empty. Give at least one number.")
         if not np.isfinite(array).all():
@@ -102,19 +140,37 @@ def _numbers(most_axes: int, finite: bool = True) -> PlainValidator:
                 raise Mistake("a value is NaN, not a number. Put a number in its place.")
             if finite:
                 raise Mistake("a value is infinite. Only bounds may be; give a finite number.")
+        if finite and max(array.max(), -array.min()) > MAX_MAGNITUDE:
+            raise Mistake(_TOO_LARGE)
         return array
 
     return PlainValidator(validate)
 
 
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool | str):
-        raise Mistake(f"expected a number, not {value!r:.40}. Write it as 1.5 or 2e-3, unquoted.")
-    return value
+def _one_number(value: Any) -> float:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise Mistake(f"expected one number, not {shown(value)}. Write it as 5 or 2e-3, unquoted.")
+    plain = int(value) if isinstance(value, Integral) else float(value)
+    if MAX_MAGNITUDE < abs(plain) < math.inf:
+        raise Mistake(f"the value passes the limit of {MAX_MAGNITUDE:g}. Give a smaller one.")
+    return plain
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | Path) else value
+def _whole_number(value: Any) -> int:
+    if not float(_one_number(value)).is_integer():
+        raise Mistake(f"expected a whole number, not {value}. Give one such as 5.")
+    return int(value)
+
+
+def _as_text(value: Any) -> str:
+    """Files give names as text already. From Python, a whole number can be one too."""
+    if isinstance(value, bool) or not isinstance(value, str | Integral | Path):
+        raise Mistake(f"expected text, not {shown(value)}. Give a word, in quotes if need be.")
+    if value == "":
+        raise Mistake("the text is empty. Give a word.")
+    return str(value)
 
 
 _NUMBER = {"type": "number"}
@@ -131,12 +187,16 @@ _MATRIX = WithJsonSchema({"anyOf": [_NUMBER, _LIST, {"type": "array", "items": _
 Vector = Annotated[Floats, _numbers(1), _VECTOR]
 Bounds = Annotated[Floats, _numbers(1, finite=False), _VECTOR]
 Array = Annotated[Floats, _numbers(2), _MATRIX]
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Amount = Annotated[float, Field(ge=0), BeforeValidator(_not_a_flag)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_not_a_flag)]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+# Limits go before these two in an annotation, or the JSON Schema would not get them.
+REAL, WHOLE = BeforeValidator(_one_number), BeforeValidator(_whole_number)
+Number = Annotated[float, REAL]
+Amount = Annotated[float, Field(ge=0), REAL]
+Positive = Annotated[float, Field(gt=0), REAL]
+Whole = Annotated[int, Field(ge=0), WHOLE]
+Count = Annotated[int, Field(ge=1), WHOLE]
+Text = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": "string"})]
+# An editor's own YAML parser takes a name such as 7 for a number.
+Name = Annotated[Text, WithJsonSchema({"type": ["string", "number"]})]
 
 
 def number(value: float) -> Any:

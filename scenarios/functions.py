@@ -7,7 +7,6 @@ from ..agents.functions.minimiser import needs_dense_loop
 from ..agents.functions.objective import Batch, Objective
 from .catalogue import Draft, Entry
 from .fields import Mistake
-from .limits import MAX_VALUES
 from .models import Agent
 from .plugins import Own
 
@@ -20,18 +19,20 @@ def _parts(agent: Agent) -> dict[str, Entry | Own]:
 
 def size_of(agent: Agent) -> int:
     """The length of x_i: as given, else as the agent's own data shows it, else 1."""
-    size, witness = agent.size, "size"
+    size, witness = agent.size, "the key `size`"
     for role, entry in _parts(agent).items():
         if isinstance(entry, Own):
-            size = size or getattr(entry.value, "size", None)
-            continue
-        for key, length in entry.sizes().items():
+            stated = getattr(entry.value, "size", None)
+            lengths = {"size": int(stated)} if stated else {}
+        else:
+            lengths = entry.sizes()
+        for key, length in lengths.items():
             if size is None:
                 size, witness = length, f"{role}.{key}"
             elif length != size:
                 raise Mistake(
-                    f"wrong shape: this is for an x of length {length}, but by {witness} "
-                    f"{agent.name!r} has size {size}. Make them agree.",
+                    f"wrong shape: this is for an x of length {length}, but {witness} gives "
+                    f"{agent.name!r} the size {size}. Make them agree.",
                     role,
                     key,
                 )
@@ -50,10 +51,7 @@ def objective_of(agent: Agent, size: int) -> Objective:
         except Mistake as mistake:
             raise mistake.under(role) from None
     pieces = sorted(draft.pieces, key=lambda piece: _ROLES.index(piece.role))
-    if size**2 > MAX_VALUES and needs_dense_loop(pieces):
-        raise Mistake(
-            f"this mix of cost, penalty and set needs a {size} by {size} matrix, which passes the "
-            f"limit of {MAX_VALUES:,} values. Divide the agent into several."
-        )
+    if needs_dense_loop(pieces):
+        draft.require_room_for_matrix()
     batches = [Batch(np.arange(size)[None], pieces)] if pieces else []
     return Objective(draft.plain, draft.constant, batches)

@@ -23,3 +23,12 @@ MAX_LINKS = 5_000_000
 
 # Numbers in any one array that we build: 4 GB of them.
 MAX_VALUES = 500_000_000
+
+# Entries of x in a scenario that lists its agents. A run keeps some tens of arrays of this length.
+MAX_VARIABLES = 50_000_000
+
+# The magnitude of a coefficient. Products of a few of them must not overflow.
+MAX_MAGNITUDE = 1e100
+
+# A simulated latency, jitter or slowness, in milliseconds: one hour.
+MAX_MILLISECONDS = 3_600_000

@@ -1,17 +1,19 @@
 """Scenarios that list their agents, in the file itself or in a private file each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..agents.functions.objective import Objective
 from ..agents.part import SIGNS, OwnedRows, Part
-from ..comms.arrays import Ints, starts_of
+from ..comms.arrays import Floats, Ints, starts_of
 from ..comms.wiring import Entries, row_keys
-from .constraints import Block, read_block
-from .fields import Mistake
+from .constraints import Block, read_block, repeated_name
+from .fields import Mistake, existing
 from .functions import objective_of, size_of
-from .models import Agent, AgentFile, Scenario, Shared
+from .limits import MAX_VARIABLES
+from .models import Agent, AgentFile, Constraint, Scenario, Shared
 from .network import Pairs, build_graph
 from .problem import Names, Problem, digest, place_agents
 from .readers.documents import read_document
@@ -35,15 +37,24 @@ class Roster:
     def __init__(self, spec: Scenario, source: Source) -> None:
         self.spec, self.source, self.agents = spec, source, spec.agents or []
         self.names = Names.of([agent.name for agent in self.agents])
-        self.sizes, seen = [], set()
+        self.sizes, seen, total = [], set(), 0
         for number, agent in enumerate(self.agents):
             with located(source, "agents", number):
                 if agent.name in seen:
                     raise Mistake(f"the name {agent.name!r} is repeated. Rename one.", "name")
                 seen.add(agent.name)
                 self.sizes.append(size_of(agent))
+                if (total := total + self.sizes[-1]) > MAX_VARIABLES:
+                    raise Mistake(
+                        f"the sizes add up to more than the limit of {MAX_VARIABLES:,}. "
+                        "Use fewer variables.",
+                        "size",
+                    )
         self.members = [self._members(place, shared) for place, shared in enumerate(spec.shared)]
-        self._require_distinct_constraint_names()
+        self.constraint_names: set[str] = set()
+        for number, agent in enumerate(self.agents):
+            self._claim_names(agent.constraints, source, "agents", number, "constraints")
+        self._claim_names(spec.shared, source, "shared")
         with located(source, "topology"):
             self.graph = build_graph(spec.topology, self.names, source.folder, self._implied_links)
 
@@ -57,21 +68,13 @@ class Roster:
             found += [self.names.find(name, "members") for name in shared.members or ()]
         return np.array(list(dict.fromkeys(found)))
 
-    def _require_distinct_constraint_names(self) -> None:
-        listed: list[tuple[str | None, Key]] = [
-            (constraint.name, ("agents", number, "constraints", place))
-            for number, agent in enumerate(self.agents)
-            for place, constraint in enumerate(agent.constraints)
-        ]
-        listed += [(each.name, ("shared", place)) for place, each in enumerate(self.spec.shared)]
-        seen = set()
-        for name, key in listed:
-            if name is not None and name in seen:
-                with located(self.source, *key, "name"):
-                    raise Mistake(
-                        f"the name {name!r} is repeated, and prices go by it. Rename one."
-                    )
-            seen.add(name)
+    def _claim_names(self, listed: Sequence[Constraint], source: Source, *key: str | int) -> None:
+        for place, constraint in enumerate(listed):
+            if constraint.name in self.constraint_names:
+                with located(source, *key, place, "name"):
+                    raise repeated_name(constraint.name)
+            if constraint.name:
+                self.constraint_names.add(constraint.name)
 
     def _implied_links(self) -> Pairs:
         known = self.names.numbers
@@ -92,7 +95,8 @@ class Roster:
         with located(self.source, "agents", number):
             if extra := agent.model_fields_set - {"name", "size", "file"}:
                 raise Mistake("this agent has a file. Move this key there.", min(extra))
-        source = Source(read_document(self.source.folder / agent.file))
+            path = existing(self.source.folder, agent.file, "file")
+        source = Source(read_document(path))
         spec = validate(AgentFile, source)
         with located(source):
             if spec.name != agent.name or spec.file is not None:
@@ -103,11 +107,27 @@ class Roster:
                     f"gives {size_of(spec)}. Set the same size in both.",
                     "size",
                 )
-            expected = [shared.name for shared in self.spec.shared if shared.members]
-            for place, entry in enumerate(spec.shared):
-                if entry.name not in expected:
-                    raise Mistake("the network has no such constraint. Mend it.", "shared", place)
+            self._require_known_entries(spec)
+        self._claim_names(spec.constraints, source, "constraints")
         return Described(spec, source, ())
+
+    def _require_known_entries(self, spec: AgentFile) -> None:
+        """An entry that nothing reads would drop out of the problem in silence."""
+        unread = {shared.name: shared.members for shared in self.spec.shared if shared.members}
+        for place, entry in enumerate(spec.shared):
+            if entry.name not in unread:
+                raise Mistake(
+                    "the network has no such constraint, or this entry is repeated. "
+                    "Give one entry for each, under the network's name for it.",
+                    "shared",
+                    place,
+                )
+            if spec.name not in unread.pop(entry.name) and entry.terms:
+                raise Mistake(
+                    f"{spec.name!r} is not among its members. Add it to them in the network.",
+                    "shared",
+                    place,
+                )
 
 
 def build_listed(spec: Scenario, source: Source, rank: int, ranks: int) -> Problem:
@@ -116,7 +136,8 @@ def build_listed(spec: Scenario, source: Source, rank: int, ranks: int) -> Probl
         placement = place_agents(roster.graph, ranks)
     agents = placement.agents_of(rank)
     mine = {number: roster.describe(number) for number in agents.tolist()}
-    objectives, rows, entries, named = [], [], [], {}
+    objectives, rows, entries = [], [], []
+    named: dict[str, Ints] = {}
     labels: dict[int, list[tuple[int, str]]] = {}
     for number, agent in mine.items():
         with located(agent.source, *agent.key):
@@ -160,8 +181,9 @@ def _require_neighbours(roster: Roster, owner: int, block: Block) -> None:
         if not roster.graph.joins(owner, other):
             name = roster.names[other]
             raise Mistake(
-                f"{name!r} is not a neighbour of {roster.names[owner]!r}, who owns this constraint. "
-                "Link them, or move the constraint to `shared`, which works on any connected graph.",
+                f"{name!r} is not a neighbour of {roster.names[owner]!r}, who owns this "
+                "constraint. Link them, or move the constraint to `shared`, which works on any "
+                "connected graph.",
                 "terms",
                 name,
             )
@@ -173,7 +195,8 @@ def _shared_terms(roster: Roster, place: int, mine: dict[int, Described]) -> Sha
         block = _gather_private_terms(roster, shared, members, mine)
     else:
         with located(roster.source, "shared", place):
-            block = read_block(shared, roster.names, roster.sizes)
+            stated = shared.rows if "rows" in shared.model_fields_set else None
+            block = read_block(shared, roster.names, roster.sizes, stated)
     name = shared.name or f"shared constraint {place}"
     return SharedTerms(
         name, members, block.sense, block.rhs, block.entries(mine), bool(shared.name)
@@ -184,7 +207,8 @@ def _gather_private_terms(
     roster: Roster, shared: Shared, members: Ints, mine: dict[int, Described]
 ) -> Block:
     """Each member's file has its own term and the right-hand side. So does the hub's."""
-    terms, block = {}, Block({}, "equals", np.zeros(shared.rows))
+    terms: dict[int, Floats] = {}
+    first: Block | None = None
     for number in sorted(mine.keys() & {*members.tolist(), roster.graph.hub(members)}):
         agent = mine[number]
         listed = agent.spec.shared if isinstance(agent.spec, AgentFile) else []
@@ -198,5 +222,8 @@ def _gather_private_terms(
                 raise mistake.under(place) from None
             if set(block.terms) != {number} & set(members.tolist()):
                 raise Mistake("give this member's own term, and no other.", place, "terms")
+            first = first or block
+            if block.sense != first.sense or not np.array_equal(block.rhs, first.rhs):
+                raise Mistake("another agent's file differs. Make them agree.", place, block.sense)
         terms |= block.terms
-    return replace(block, terms=terms)
+    return replace(first or Block({}, "equals", np.zeros(shared.rows)), terms=terms)

@@ -11,6 +11,7 @@ from ..agents.functions.plain import Plain
 from ..agents.part import Part
 from ..comms.arrays import Bools, Floats, Ints
 from ..comms.wiring import Entries
+from .fields import existing
 from .models import Market, Scenario
 from .network import build_graph
 from .problem import Names, Problem, Table, digest, place_agents
@@ -69,7 +70,8 @@ def build_market(spec: Scenario, market: Market, source: Source, rank: int, rank
 def _tabled(market: Market, source: Source) -> _Participants:
     from .readers.tables import read_market
 
-    table = read_market(source.folder / str(market.table))
+    with located(source, "market", "table"):
+        table = read_market(existing(source.folder, str(market.table)))
 
     def constants() -> Floats:
         return np.where(table.supplier, table.constant, -table.constant)

@@ -13,30 +13,35 @@ from pydantic import (
 
 from . import catalogue
 from .fields import (
+    REAL,
+    WHOLE,
     Amount,
     Array,
     Count,
     Mistake,
     Model,
+    Name,
     Number,
     Positive,
     Text,
     Vector,
     Whole,
+    shown,
     suggestion,
 )
-from .limits import MAX_AGENTS, MAX_DELAY, MAX_VALUES
-from .plugins import NEEDS, REGISTERED, Own
+from .limits import MAX_AGENTS, MAX_DELAY, MAX_MILLISECONDS, MAX_VARIABLES
+from .plugins import REGISTERED, Own, require_role
 
 VERSION = 1
 SENSES = ("equals", "at_most", "at_least")
+Length = Annotated[int, Field(ge=1, le=MAX_VARIABLES), WHOLE]
 
 
 def _or_own(role: str) -> WrapValidator:
     """Lets a user's object, or a type from a plugin, stand in for a built-in type."""
 
     def validate(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
-        if value is None or isinstance(value, str | int | float | list):
+        if value is None or isinstance(value, str | int | float | list | tuple):
             return built_in(value)
         if not isinstance(value, dict):
             own = Own(value)
@@ -45,13 +50,12 @@ def _or_own(role: str) -> WrapValidator:
             try:
                 own = Own(REGISTERED[role][value["type"]](**arguments), value)
             except Exception as error:
-                raise Mistake(f"type {value['type']!r} refused its keys: {error}.") from None
+                raise Mistake(
+                    f"type {value['type']!r} refused its keys: {error}. Mend them."
+                ) from None
         else:
             return built_in(value)
-        for names in NEEDS[role]:
-            if not any(hasattr(own.value, name) for name in names):
-                kind = type(own.value).__name__
-                raise Mistake(f"this {kind} has no {' or '.join(names)}. A {role} needs it.")
+        require_role(own.value, role)
         return own
 
     return WrapValidator(validate)
@@ -84,8 +88,8 @@ Set = Annotated[
 class Constraint(Model):
     """The sum of the terms, against one of equals, at_most and at_least."""
 
-    name: Text | None = None
-    terms: dict[Text, Array] = {}
+    name: Name | None = None
+    terms: dict[Text, Array] = Field(default_factory=dict)
     equals: Vector | None = None
     at_most: Vector | None = None
     at_least: Vector | None = None
@@ -94,9 +98,9 @@ class Constraint(Model):
     def sense(self) -> str:
         given = [sense for sense in SENSES if getattr(self, sense) is not None]
         if len(given) != 1:
+            remedy = "Write a range as two constraints." if given else "Add one."
             raise Mistake(
-                "a constraint takes exactly one of equals, at_most and at_least. "
-                "Write a range as two constraints.",
+                f"a constraint takes exactly one of equals, at_most and at_least. {remedy}",
                 *given[1:2],
             )
         return given[0]
@@ -105,26 +109,27 @@ class Constraint(Model):
 class Shared(Constraint):
     """A constraint that no one agent owns. With `members`, each keeps its term in its own file."""
 
-    members: list[Text] | None = None
-    rows: Annotated[Count, Field(le=MAX_VALUES)] = 1
+    members: list[Name] | None = None
+    rows: Length = 1
 
 
 class Agent(Model):
     """One agent. With `file`, all but its name and size is in that private file."""
 
-    name: Text
-    size: Annotated[Count, Field(le=MAX_VALUES // 10)] | None = None
+    name: Name
+    size: Length | None = None
     cost: Cost | None = None
     penalty: Penalty | None = None
     set: Set | None = None
-    constraints: list[Constraint] = []
+    constraints: list[Constraint] = Field(default_factory=list)
     file: Text | None = None
 
 
 def _check_version(value: Any) -> Any:
-    if value != VERSION or isinstance(value, bool):
+    if type(value) not in (int, float) or value != VERSION:
         raise Mistake(
-            f"this dualprox reads version {VERSION}, not {value!r}. Upgrade it, or mend the number."
+            f"this dualprox reads version {VERSION}, not {shown(value)}. "
+            "Upgrade it, or mend the number."
         )
     return value
 
@@ -136,17 +141,17 @@ class AgentFile(Agent):
     """A private file: one agent, and its own term in each shared constraint."""
 
     version: Version = VERSION
-    shared: list[Constraint] = []
+    shared: list[Constraint] = Field(default_factory=list)
 
 
-Pair = Annotated[list[Text], Field(min_length=2, max_length=2)]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
 
 
 class AutoTopology(Model):
     """The links that the constraints imply, and any listed here."""
 
     type: Literal["auto"] = "auto"
-    edges: list[Pair] = []
+    edges: list[Pair] = Field(default_factory=list)
 
 
 class NamedTopology(Model):
@@ -177,7 +182,9 @@ class EdgesTopology(Model):
         return self
 
 
-Lag = Annotated[Whole, Field(le=MAX_DELAY)]
+Lag = Annotated[int, Field(ge=0, le=MAX_DELAY), WHOLE]
+Milliseconds = Annotated[float, Field(ge=0, le=MAX_MILLISECONDS), REAL]
+Share = Annotated[float, Field(ge=0, lt=1), REAL]
 
 
 class NoDelay(Model):
@@ -212,10 +219,10 @@ class FreeDelay(Model):
 
     type: Literal["free"]
     bound: Lag = 10
-    latency_ms: Amount = 0.0
-    jitter_ms: Amount = 0.0
-    loss: Annotated[Amount, Field(lt=1)] = 0.0
-    slow: dict[Text, Amount] = {}
+    latency_ms: Milliseconds = 0.0
+    jitter_ms: Milliseconds = 0.0
+    loss: Share = 0.0
+    slow: dict[Text, Milliseconds] = Field(default_factory=dict)
     seed: Whole = 0
 
 
@@ -236,7 +243,7 @@ def _check_step(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
     except ValueError:
         hint = suggestion(value, ["local", "paper"]) + " " if isinstance(value, str) else ""
         raise Mistake(
-            f"{value!r:.60} is not a step. {hint}A step is local, paper, a number above 0, "
+            f"{shown(value)} is not a step. {hint}A step is local, paper, a number above 0, "
             "or a map from each agent's name to such a number."
         ) from None
 
@@ -259,7 +266,7 @@ class Method(Model):
 class Stop(Model):
     """When to stop. A tolerance of 0 runs to the limit."""
 
-    tolerance: Annotated[Amount, Field(lt=1)] = 1e-6
+    tolerance: Share = 1e-6
     max_iterations: Whole = 1_000_000
     max_seconds: Amount | None = None
     rank_timeout_seconds: Positive = 600.0
@@ -281,7 +288,7 @@ class Market(Model):
     """A market from a table, or a random one with this many participants."""
 
     table: Text | None = None
-    random: Annotated[Count, Field(le=MAX_AGENTS)] | None = None
+    random: Annotated[int, Field(ge=1, le=MAX_AGENTS), WHOLE] | None = None
     seed: Whole = 0
     demand: Number = 0.0
 
@@ -296,7 +303,7 @@ def _check_parts(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
     try:
         return built_in(value)
     except ValueError:
-        raise Mistake(f"{value!r:.40} is not allowed. Use bus, area, or a count.") from None
+        raise Mistake(f"{shown(value)} is not allowed. Use bus, area, or a count.") from None
 
 
 class Grid(Model):
@@ -311,9 +318,9 @@ class Scenario(Model):
     """A problem, the network that solves it, and how."""
 
     version: Version = VERSION
-    name: Text | None = None
+    name: Name | None = None
     agents: Annotated[list[Agent], Field(min_length=1)] | None = None
-    shared: list[Shared] = []
+    shared: list[Shared] = Field(default_factory=list)
     market: Market | None = None
     grid: Grid | None = None
     topology: Annotated[TOPOLOGIES, _BY_TYPE, _short("type")] = AutoTopology.model_construct()
@@ -329,7 +336,10 @@ class Scenario(Model):
     def _one_kind(self) -> Self:
         given = [key for key in ("agents", "market", "grid") if getattr(self, key) is not None]
         if len(given) != 1:
-            raise Mistake("a scenario takes exactly one of agents, market and grid.", *given[1:2])
+            remedy = "Remove one." if given else "`dualprox examples` shows each kind."
+            raise Mistake(
+                f"a scenario takes exactly one of agents, market and grid. {remedy}", *given[1:2]
+            )
         if self.shared and self.agents is None:
             raise Mistake(f"a {given[0]} makes its own constraints. Remove shared.", "shared")
         return self

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..comms.topology import Graph, standard_graph
-from .fields import Mistake
+from .fields import Mistake, existing
 from .limits import MAX_LINKS
 from .models import TOPOLOGIES, AutoTopology, EdgesTopology, RandomTopology
 from .problem import Names
@@ -43,7 +43,8 @@ def _listed_graph(spec: EdgesTopology, names: Names, folder: Path) -> Graph:
     if spec.file is not None:
         from .readers.tables import read_edges
 
-        pairs = [list(pair) for pair in read_edges(folder / spec.file, names.numbers)]
+        path = existing(folder, spec.file, "file")
+        pairs = [list(pair) for pair in read_edges(path, names.numbers)]
     graph = Graph.from_pairs("edges", len(names), _numbered(pairs, names))
     if lost := graph.cut_off():
         listed = ", ".join(repr(names[agent]) for agent in lost[:5])

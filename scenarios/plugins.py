@@ -1,13 +1,16 @@
 """Users' own costs, penalties, sets and delay schedules: as objects, or as named types."""
 
 import importlib.util
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from ..comms.errors import InputError
+from .fields import Mistake, shown
 
 Role = Literal["cost", "penalty", "set", "delay"]
 Factory = TypeVar("Factory", bound=Callable[..., Any])
@@ -28,6 +31,21 @@ class Own:
 
     value: Any
     described: dict[str, Any] | None = None
+
+
+def require_role(own: Any, role: str) -> None:
+    """Refuse an object that cannot play this role."""
+    if isinstance(own, type):
+        raise Mistake(f"{own.__name__} is a class. Give an object of it: {own.__name__}(...).")
+    for names in NEEDS[role]:
+        if not any(hasattr(own, name) for name in names):
+            remedy = "Give dualprox.Delay(tau, bound)." if role == "delay" else "Add that method."
+            raise Mistake(f"this {type(own).__name__} has no {' or '.join(names)}. {remedy}")
+    size, convexity = getattr(own, "size", None), getattr(own, "strong_convexity", 0.0)
+    if size is not None and not (isinstance(size, Integral) and int(size) > 0):
+        raise Mistake(f"its size is {shown(size)}. Make that the length of x, or remove it.")
+    if not (isinstance(convexity, Real) and 0 <= float(convexity) < math.inf):
+        raise Mistake(f"its strong_convexity is {shown(convexity)}. Make it a number, 0 or more.")
 
 
 def register(role: Role, name: str) -> Callable[[Factory], Factory]:
@@ -54,7 +72,7 @@ def load_plugin(path: Path) -> None:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         import traceback
 
         frames = traceback.extract_tb(error.__traceback__)

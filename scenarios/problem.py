@@ -53,7 +53,9 @@ class Names:
 class Domain(Protocol):
     """Turns an answer into a market's or a grid's own terms."""
 
-    name: str
+    @property
+    def name(self) -> str:
+        """The key of its facts in a result."""
 
     def describe(
         self, x: Floats, theta: Floats, prices: dict[str, Any], objective: float

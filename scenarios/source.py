@@ -95,7 +95,7 @@ class Source:
             step = _step_into(node, part, dotted)
             key += (step,)
             if depth == len(parts):
-                if isinstance(node, dict) and node.get(step) != value:
+                if isinstance(node, dict) and isinstance(value, str) and key in _KEYS_BY_KIND:
                     self._drop_what_no_longer_applies(node, key, value)
                 node[step] = value
             else:
@@ -104,10 +104,10 @@ class Source:
                 node[step] = node = _editable(child, key)
         self.overridden.append(key)
 
-    def _drop_what_no_longer_applies(self, section: dict[str, Any], key: Key, kind: Any) -> None:
+    def _drop_what_no_longer_applies(self, section: dict[str, Any], key: Key, kind: str) -> None:
         """A file's `step: paper` must not stand in the way of `--set method.name=pdhg`."""
-        if key in _KEYS_BY_KIND:
-            allowed = _KEYS_BY_KIND[key].get(str(kind), ())
+        if section.get(str(key[-1])) != kind:
+            allowed = _KEYS_BY_KIND[key].get(kind, ())
             known = {name for names in _KEYS_BY_KIND[key].values() for name in names}
             for name in known & section.keys():
                 if name not in allowed and (key[0], name) not in self.overridden:
@@ -126,9 +126,12 @@ def _step_into(node: Any, part: str, dotted: str) -> str | int:
     if isinstance(node, dict) and part:
         return part
     if not isinstance(node, list):
-        raise InputError(f"--set {dotted}: there is no key {part!r} at that place. Check the dots.")
+        raise InputError(
+            f"--set {dotted}: there is no key {part!r} at that place. Check the dots, "
+            "or set the whole value."
+        )
     for place, item in enumerate(node):
-        if isinstance(item, dict) and item.get("name") == part:
+        if isinstance(item, dict) and "name" in item and str(item["name"]) == part:
             return place
     if part.isdecimal() and int(part) < len(node):
         return int(part)
@@ -163,7 +166,7 @@ def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = No
     else:
         raise InputError(f"a scenario is a path, a name or a dict, not {type(scenario).__name__}.")
     for key, value in (overrides or {}).items():
-        source.override(key, value)
+        source.override(str(key), value)
     return source
 
 

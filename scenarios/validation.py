@@ -9,13 +9,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..comms.errors import InputError
-from .fields import Mistake, Model, suggestion
+from .fields import Mistake, Model, shown, suggestion
 from .plugins import REGISTERED
 from .source import Key, Source
 
 M = TypeVar("M", bound=Model)
 
-_MAPPING = "expected keys and values. Write them as {key: value}, or indented below."
+_MAPPING = "expected keys and values. Write them as {{key: value}}, or indented below."
 _MESSAGES = {
     "dict_type": _MAPPING,
     "model_type": _MAPPING,
@@ -24,6 +24,13 @@ _MESSAGES = {
     "missing": "this key is missing. Add it.",
     "finite_number": "the value is NaN or infinite. Give a finite number.",
     "union_tag_not_found": "the key `type` is missing. Add it.",
+    "bool_type": "expected true or false. Write one of them, unquoted.",
+    "greater_than": "{given} is too small. Make it above {gt:g}.",
+    "greater_than_equal": "{given} is too small. Make it {ge:g} or more.",
+    "less_than": "{given} is too large. Make it less than {lt:g}.",
+    "less_than_equal": "{given} passes the limit of {le:,.0f}. Make it at most that.",
+    "too_short": "the list has {actual_length} items. Give it at least {min_length}.",
+    "too_long": "the list has {actual_length} items. Give it at most {max_length}.",
 }
 
 
@@ -64,15 +71,15 @@ def _explain(error: ErrorDetails) -> Mistake:
         choices = [*_words(context["expected_tags"]), *REGISTERED.get(role, ())]
         plugin = " A type of your own needs --plugin." if role in REGISTERED else ""
         hint = suggestion(context["tag"], choices)
-        return Mistake(f"unknown type {context['tag']!r}. {hint}{plugin}", "type")
+        tag = given.get("type") if isinstance(given, dict) else context["tag"]
+        return Mistake(f"unknown type {shown(tag)}. {hint}{plugin}", "type")
     if kind == "literal_error":
         return Mistake(
-            f"{given!r:.40} is unknown. {suggestion(given, _words(context['expected']))}"
+            f"{shown(given)} is unknown. {suggestion(given, _words(context['expected']))}"
         )
     if kind in _MESSAGES:
-        return Mistake(_MESSAGES[kind])
-    wanted = re.sub(r"^\w+ should | after validation", "", error["msg"])
-    return Mistake(f"{given!r:.40} is not allowed here. It should {wanted}.")
+        return Mistake(_MESSAGES[kind].format(given=shown(given), **context))
+    return Mistake(f"{shown(given)} is not allowed here. {error['msg']}.")
 
 
 def _words(listed: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Users' own costs, penalties and sets, wrapped as pieces."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +25,7 @@ class _Custom(Piece):
         for place, (own, name) in enumerate(zip(self.objects, self.names, strict=True)):
             arguments = [column[place].copy() for column in columns]
             try:
-                results[place] = np.reshape(np.asarray(getattr(own, method)(*arguments)), shape)
+                results[place] = _shaped(getattr(own, method)(*arguments), shape)
             except Exception as error:
                 raise AgentError(
                     f"agent {name!r} failed in {type(own).__name__}.{method} of its {self.role}: "
@@ -40,6 +41,16 @@ class _Custom(Piece):
 
     def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
         return _derivative(lambda moved: self.force(moved, y, weight), z)
+
+
+def _shaped(returned: Any, shape: tuple[int, ...]) -> Floats:
+    wanted = f"an array of length {shape[0]}" if shape else "one number"
+    if returned is None:
+        raise TypeError(f"it returned None. Return {wanted}.")
+    values = np.asarray(returned, dtype=float)
+    if values.size != math.prod(shape):
+        raise ValueError(f"it returned the shape {values.shape}. Return {wanted}.")
+    return values.reshape(shape)
 
 
 def _derivative(function: Callable[[Floats], Floats], z: Floats) -> Floats:

@@ -10,7 +10,7 @@ from ...comms.partition import connected_parts
 from ...comms.topology import Graph
 from ...comms.wiring import Entries, row_keys
 from .. import models
-from ..fields import Mistake
+from ..fields import Mistake, existing
 from ..network import build_graph
 from ..problem import Names, Problem, digest, place_agents
 from ..sharing import SharedTerms, add_shared
@@ -44,7 +44,8 @@ class _Dealt:
 def build_grid(
     spec: models.Scenario, options: models.Grid, source: Source, rank: int, ranks: int
 ) -> Problem:
-    grid = read_grid(source.folder / options.case)
+    with located(source, "grid", "case"):
+        grid = read_grid(existing(source.folder, options.case))
     build = _power_flow if options.model == "dcopf" else _dispatch
     with located(source):
         problem = build(spec, options.agents, source, grid, rank, ranks)
@@ -87,7 +88,7 @@ def _power_flow(
     flow = power_flow(grid, sold)
     variables = _Dealt(bus_agent[flow.variable_bus], len(names))
     rows = _Dealt(bus_agent[flow.row_bus], len(names))
-    constants = np.bincount(bus_agent[grid.gen_bus], sold.constants, len(names))
+    constants = np.bincount(bus_agent[grid.gen_bus], sold.constants, len(names)).astype(float)
     part = variables.part(agents, flow.plain, constants)
     keys, mine = row_keys(rows.agent, rows.index), rows.held_by(agents)
     part.rows = OwnedRows(keys[mine], flow.rhs[mine], flow.sign[mine])
@@ -142,7 +143,7 @@ def _dispatch(
     agents = placement.agents_of(rank)
     sold = offers(grid)
     variables = _Dealt(generator_agent[sold.generator], len(names))
-    constants = np.bincount(generator_agent, sold.constants)
+    constants = np.bincount(generator_agent, sold.constants).astype(float)
     part = variables.part(agents, sold.objective.plain, constants)
     mine = variables.held_by(agents)
     entries = Entries(0 * mine, variables.agent[mine], variables.index[mine], np.ones(len(mine)))

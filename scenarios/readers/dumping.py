@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .scalars import NAME_KEY, NAME_LIST_KEY, TAGS, resolve
+from .scalars import TAGS, holds_names, resolve
 
 _PLAIN = re.compile(r"[^\W\d][\w./-]*(?: [\w./-]+)*")
 # Text to us, but truth values to a reader of YAML 1.1.
@@ -87,7 +87,8 @@ def _flow(value: Any, as_text: bool) -> str:
 
 
 def _holds_names(key: str, value: Any) -> bool:
-    return key == (NAME_LIST_KEY if isinstance(value, list) else NAME_KEY)
+    """A tag where none is needed does no harm, so the key above this one can be ignored."""
+    return holds_names(None, key, isinstance(value, list))
 
 
 def _text(text: str) -> str:

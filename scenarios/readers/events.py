@@ -18,7 +18,7 @@ from ruamel.yaml.events import (
 )
 
 from ..limits import MAX_ALIAS_VALUES, MAX_NESTING
-from .scalars import NAME_KEY, NAME_LIST_KEY, TAG_PREFIX, resolve, resolve_json, resolve_tagged
+from .scalars import TAG_PREFIX, holds_names, resolve, resolve_json, resolve_tagged
 from .text import quoted
 
 Key = tuple[str | int, ...]
@@ -64,7 +64,7 @@ class Builder:
                 continue
             if data is not None:
                 raise self._fault(event, "a second document starts here. Keep one in each file.")
-            data = self._value(first, bool(key) and _holds_names(key[-1], first))
+            data = self._value(first, _holds_names(self.key, first))
         # Aliases share their value until the count is known to be safe. Then each gets a copy,
         # so that changing one agent never changes another.
         return _copy(data) if self.aliased else data
@@ -143,7 +143,7 @@ class Builder:
             first = next(self.events)
             if ":" in key and type(event) is ScalarEvent and not event.style and _is_empty(first):
                 raise self._fault(event, "this key has no value. Put a space after the colon.")
-            value = self._value(first, _holds_names(key, first))
+            value = self._value(first, _holds_names(self.key, first))
             if merges:
                 merged = self._merge(event, value)
             else:
@@ -259,10 +259,11 @@ def _is_merge(event: Any) -> bool:
     return type(event) is ScalarEvent and event.value == "<<" and not event.style
 
 
-def _holds_names(key: str | int, first: Any) -> bool:
-    if key == NAME_KEY:
-        return type(first) in (ScalarEvent, AliasEvent)
-    return key == NAME_LIST_KEY and type(first) is SequenceStartEvent
+def _holds_names(key: list[str | int], first: Any) -> bool:
+    if not key or type(first) is MappingStartEvent:
+        return False
+    parent = key[-2] if len(key) > 1 else None
+    return holds_names(parent, key[-1], type(first) is SequenceStartEvent)
 
 
 def _copy(value: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from ...comms.arrays import Floats
 from ...comms.errors import InputError
 from ..limits import MAX_VALUES
-from .cells import Sheet, is_comment
+from .cells import DELIMITERS, Sheet, is_comment
 from .numerals import Cells, Numerals, is_number
 from .text import warn
 
@@ -22,6 +22,7 @@ _FAULTY_DATA = re.compile(
 )
 # Dates and times start like numbers, but they label rows.
 _STAMP = re.compile(r"\d+:\d\d|\d+([-/.])\d+\1\d+(?![\d,.])(?<!\.\d{3})")
+_DECIMAL_COMMA = re.compile("[-+]?[0-9]+,[0-9]+")
 
 
 class _Layout(NamedTuple):
@@ -64,6 +65,10 @@ def _layout(sheet: Sheet, delimiter: str) -> _Layout:
     rows = [row for row in rows if not is_comment(row[0])]
     width = len(rows[0])
     titles = header if len(header) == width else [""] * width
+    if len(header) != width:
+        _question_first_row(sheet, line, rows)
+        if delimiter == "," and sheet.delimiters == DELIMITERS:
+            _question_commas(sheet, line, rows, headed=len(header) == 1)
     numeric, labels = [], set()
     for index, title in enumerate(titles):
         cells = [cell for row in rows if index < len(row) and (cell := row[index].strip())]
@@ -77,6 +82,34 @@ def _layout(sheet: Sheet, delimiter: str) -> _Layout:
         cause = "this column has no header, so it may be row numbers. Remove it or name it."
         raise sheet.fault(line, 1, cause)
     return _Layout(delimiter, line - 1, range(numeric[0], numeric[-1] + 1), labels)
+
+
+def _question_first_row(sheet: Sheet, line: int, rows: list[list[str]]) -> None:
+    """Counting numbers or years above nothing but decimals are what a numeric header looks like."""
+    top = [cell.strip() for cell in rows[0]]
+    if len(rows) < 2 or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in top):
+        return
+    first, below = int(top[0]), chain.from_iterable(rows[1:])
+    counts = list(map(int, top)) == list(range(first, first + len(top)))
+    usual = first == 0 or (first == 1 and len(top) > 2) or 1900 <= first <= 2100
+    if counts and usual and all("." in cell or "," in cell for cell in below):
+        cause = (
+            "this row is ambiguous: it may be a header of numbers, or data. "
+            f"Remove it, or write {top[0]} with decimals like the rows below."
+        )
+        raise sheet.fault(line, 1, cause)
+
+
+def _question_commas(sheet: Sheet, line: int, rows: list[list[str]], headed: bool) -> None:
+    """One column with decimal commas looks like two columns of whole numbers."""
+    lines = [",".join(row).strip() for row in rows]
+    if not all(_DECIMAL_COMMA.fullmatch(text) for text in lines):
+        return
+    remedy = "Add the first line sep=; for one column with decimal commas, or sep=, for two."
+    if headed or any(re.search(",0[0-9]", text) for text in lines):
+        raise sheet.fault(line, 1, f"{lines[0]!r} is ambiguous: one number, or two. {remedy}")
+    # Nothing speaks against a matrix of whole numbers, which is the commoner of the two.
+    warn(f"{sheet.path}:{line}: {lines[0]!r} is read as two numbers. {remedy}")
 
 
 def _first_data(sheet: Sheet, delimiter: str) -> tuple[int, list[str]]:

@@ -4,9 +4,9 @@ import math
 import re
 from typing import Any
 
-# The value of `name`, and the scalars in a list under `edges`, are names: 007 is not 7 there.
-NAME_KEY = "name"
-NAME_LIST_KEY = "edges"
+_NAME_LISTS = ("edges", "members")
+# The keys of these mappings are agents' names, so none of them has a meaning of its own.
+_BY_AGENT = ("terms", "step", "slow")
 
 TAG_PREFIX = "tag:yaml.org,2002:"
 TAGS: dict[type, str] = {bool: "bool", int: "int", float: "float", type(None): "null"}
@@ -27,6 +27,11 @@ _NUMBER = re.compile(
 )
 # A longer integer may not fit a float, and converting it takes quadratic time.
 _LONGEST_INTEGER = 300
+
+
+def holds_names(parent: object, key: object, is_list: bool) -> bool:
+    """Whether the scalars under a key are names, where 007 is not 7."""
+    return parent not in _BY_AGENT and (key in _NAME_LISTS if is_list else key == "name")
 
 
 def resolve(text: str) -> Any:
