@@ -15,6 +15,9 @@ from dualprox.comms.errors import AgentError, InputError
 from dualprox.console import complain
 from dualprox.request import BAD_INPUT, EXIT_CODES, FAILED, Request
 
+# A launcher may end the whole job at the first exit, before the reason has been printed.
+_SECONDS_TO_SPEAK = 2.0
+
 
 class _Signals:
     """A signal only raises a flag. The ranks agree on it at their next test, and stop together."""
@@ -66,8 +69,22 @@ def execute(request: Request) -> int:
     return FAILED
 
 
+def _refuse_without_mpi(error: InputError) -> int:
+    """The ranks cannot confer, and the fault may be one host's alone. So each host speaks once."""
+    if world.launched_rank() == 0:
+        complain(str(error))
+    elif world.first_on_host():
+        complain(f"on {os.uname().nodename}: {error}")
+    else:
+        time.sleep(_SECONDS_TO_SPEAK)
+    return BAD_INPUT
+
+
 def _run(request: Request, signals: _Signals) -> int:
-    comm = None if signals.alone else world.join_world(request.ranks)
+    try:
+        comm = None if signals.alone else world.join_world(request.ranks)
+    except InputError as error:
+        return _refuse_without_mpi(error)
 
     from dualprox.comms.transport import transport_for
     from dualprox.display import Display

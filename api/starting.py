@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dualprox import launcher
+from dualprox import launcher, mpiexec
 from dualprox.comms import world
 from dualprox.comms.errors import InputError
 from dualprox.console import complain
@@ -31,7 +31,12 @@ class Launch:
 
 def start(request: Request, launch: Launch) -> int:
     """Run here or on ranks of our own, and return the exit code."""
-    ranks = _rank_count(request, launch)
+    try:
+        ranks = _rank_count(request, launch)
+    except InputError:
+        if world.launched_rank() == 0:
+            raise
+        return 0  # rank 0 has the same error, and a failure here could end it before it speaks
     if ranks is None:
         from dualprox.rank import execute
 
@@ -67,7 +72,7 @@ def _rank_count(request: Request, launch: Launch) -> int | None:
             )
         return int(asked)
     ranks = _best_rank_count(agents)
-    if ranks > 1 and not customised and launcher.find_mpiexec() is None:
+    if ranks > 1 and not customised and mpiexec.find_mpiexec() is None:
         complain("no MPI was found, so one process hosts every agent.", "note")
         return None
     return ranks if ranks > 1 or customised else None
@@ -76,11 +81,11 @@ def _rank_count(request: Request, launch: Launch) -> int | None:
 def _best_rank_count(agents: int | None) -> int:
     if agents is not None and agents <= _MOST_WITH_A_RANK_EACH:
         return agents
-    return max(1, min(launcher.cores(), (agents or 0) // _AGENTS_WORTH_A_RANK))
+    return max(1, min(mpiexec.cores(), (agents or 0) // _AGENTS_WORTH_A_RANK))
 
 
 def _count_agents(request: Request) -> int | None:
-    """None where counting would mean reading a large file. The ranks judge the rest of the input."""
+    """None where counting would mean reading a large file. The ranks judge the input."""
     from dualprox.scenarios.source import open_source, parse_settings, stored_scenario
 
     scenario = request.scenario or stored_scenario(Path(str(request.out)))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # ranks inherit that step's variables. SLURM_NTASKS will not do: a plain batch script has it too.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_LOCAL_RANK_VARIABLES = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
 
 INSTALL_MPI = "Load your cluster's MPI, or install one with: pip install 'dualprox[mpich]'"
 MATCH_MPI = (
@@ -33,6 +34,12 @@ def launched_size() -> int | None:
 def launched_rank() -> int:
     """This process's rank according to its launcher, or 0. It works even when MPI does not."""
     return _first_number(_RANK_VARIABLES) or 0
+
+
+def first_on_host() -> bool:
+    """Whether the launcher started no lower rank on this machine."""
+    local = _first_number(_LOCAL_RANK_VARIABLES)
+    return (launched_rank() if local is None else local) == 0
 
 
 def join_world(expected: int | None = None) -> "MPI.Intracomm":

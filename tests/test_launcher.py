@@ -6,14 +6,15 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from jobs import is_alive
 
 from dualprox.comms.errors import InputError
 from dualprox.comms.world import launched_rank, launched_size
-from dualprox.launcher import find_mpiexec, launch
+from dualprox.launcher import launch
+from dualprox.mpiexec import find_mpiexec
 
 pytestmark = pytest.mark.processes
 
@@ -107,15 +108,6 @@ def wait_until_ready(job):
 def finish(job):
     output, errors = job.communicate(timeout=TIMEOUT)
     return job.returncode, output, errors.decode()
-
-
-def is_alive(pid):
-    with suppress(OSError):  # in a container, nobody may be collecting orphaned zombies
-        return ") Z " not in Path(f"/proc/{pid}/stat").read_text()
-    with suppress(ProcessLookupError):
-        os.kill(pid, 0)
-        return True
-    return False
 
 
 def assert_gone(pids):

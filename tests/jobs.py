@@ -1,0 +1,139 @@
+"""Starting real MPI jobs from tests, each with a time-out, and looking at what they leave."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from dualprox.family import Family
+from dualprox.mpiexec import find_mpiexec
+
+TIMEOUT = 90
+PAPER = json.loads(Path(__file__).with_name("cases").joinpath("paper-market.json").read_text())
+DUALPROX = (sys.executable, "-m", "dualprox")
+ENDLESS = ("--set", "stop.tolerance=0", "--set", "stop.max_iterations=1000000000")
+SAVE_ALWAYS = ("--set", "checkpoint.every_seconds=0")
+
+_REPORT_PIDS = """
+import os
+from pathlib import Path
+from dualprox.comms.world import launched_rank
+Path(f"pid-{launched_rank()}").write_text(f"{os.getpid()} {os.getppid()}")
+"""
+
+
+@dataclass
+class Ended:
+    code: int
+    output: str
+    errors: str
+
+    def the_error(self):
+        """The one message of a run that failed in good order."""
+        text = self.output + self.errors
+        assert "Traceback" not in text
+        messages = [line for line in text.splitlines() if line.startswith("error: ")]
+        assert len(messages) == 1, text
+        return messages[0]
+
+
+class Job:
+    def __init__(self, process):
+        self.process = process
+
+    def finish(self, seconds=TIMEOUT):
+        output, errors = self.process.communicate(timeout=seconds)
+        return Ended(self.process.returncode, output, errors)
+
+    def wait_for(self, path):
+        wait_until(lambda: Path(path).exists() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.finish()
+
+
+@contextmanager
+def started(*command, **variables):
+    """A job in a session of its own, as from a terminal. Whatever is left of it is ended."""
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
+    defaults = {"OMP_NUM_THREADS": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+    with subprocess.Popen(
+        list(map(str, command)),
+        env=inherited | defaults | {"DUALPROX_GRACE_SECONDS": "30"} | variables,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield Job(process)
+        finally:
+            if process.poll() is None:
+                family = Family(process.pid)
+                family.ask_to_end()
+                family.kill()
+
+
+def run(*command, **variables):
+    with started(*command, **variables) as job:
+        return job.finish()
+
+
+@cache
+def mpiexec(program=None):
+    """The start of a command under the user's own launcher."""
+    program = program or find_mpiexec()
+    assert program, "these tests need MPI: pip install 'dualprox[mpich]'"
+    if "Open" in run(program, "--version").output:
+        return program, "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"
+    return (program,)
+
+
+def in_own_folders(folders, *arguments):
+    """One rank in each folder, as on hosts that share no disk."""
+    ranks = [("-n", 1, "-wdir", Path(each).resolve(), *DUALPROX, *arguments) for each in folders]
+    return run(*mpiexec(), *[word for rank in ranks for word in (":", *rank)][1:])
+
+
+def plugin(text="", name="plugin.py"):
+    """Options that make each rank run some code, and report its own and its parent's pid."""
+    Path(name).write_text(_REPORT_PIDS + text)
+    return "--plugin", name
+
+
+def pid_of(rank):
+    return int(Path(f"pid-{rank}").read_text().split()[0])
+
+
+def assert_nothing_left():
+    pids = {int(pid) for path in Path().glob("pid-*") for pid in path.read_text().split()}
+    assert pids
+    wait_until(lambda: not any(map(is_alive, pids - {os.getpid()})), seconds=10)
+
+
+def is_alive(pid):
+    with suppress(OSError):  # in a container, nobody may be collecting orphaned zombies
+        return ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    with suppress(ProcessLookupError):
+        os.kill(pid, 0)
+        return True
+    return False
+
+
+def wait_until(condition, seconds=TIMEOUT):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        time.sleep(0.01)
+
+
+def result_in(folder):
+    return json.loads(Path(folder, "result.json").read_text())
+
+
+def joined(agents, key):
+    return [value for agent in agents.values() for value in agent[key]]
