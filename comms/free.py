@@ -61,36 +61,44 @@ class FreeRounds:
         self.latest: Floats | None = None  # our rows of A x, as last used
         self._wide: Floats | None = None
         self._voted = 0.0
+        self._pausing = False
 
     def round(self, theta: Floats, respond: Respond) -> tuple[Floats, Floats]:
+        self._pause_if_voted()
         if self._wide is None:
             self._wide = self.exchange.share(theta).copy()
-        matrix, wide, owned = self.exchange.matrix, self._wide, self.exchange.owned
-        wide[:owned] = theta
+        self._wide[: self.exchange.owned] = theta
         self.faults.dawdle()
-        since = time.monotonic()
+        x, pieces = self._answer_until_fresh(self._wide, respond)
+        self.age_counts[int(self._age())] += 1
+        self.clock += 1
+        total = self.latest = pieces[: self.exchange.owned]
+        for peer in self.peers.values():
+            total[peer.lent] += peer.pieces
+        return x, total
+
+    def _answer_until_fresh(self, wide: Floats, respond: Respond) -> tuple[Floats, Floats]:
+        """A rank that waits still answers, or two of them would wait for each other."""
+        matrix, since = self.exchange.matrix, time.monotonic()
         self._receive(wide)
         news = list(self.peers.values())
         x = respond(matrix.transposed.dot(wide))
         pieces = matrix.dot(x)
         while True:
-            self._publish(news, theta, pieces)
+            self._publish(news, wide, pieces)
             self._take_vote()
-            age = self.clock - min((peer.echo for peer in self.peers.values()), default=self.clock)
-            if age <= self.bound and self.clock < self.limit:
-                break
+            # The update comes before a pause, or frequent pauses could starve a slow rank.
+            if self._age() <= self.bound and self.clock < self.limit:
+                return x, pieces
+            self._pause_if_voted()
             os.sched_yield()
             self.mailbox.watchdog.look(since)
-            # A rank that waits still answers, or two of them would wait for each other.
             if news := self._receive(wide):
                 x = respond(matrix.transposed.dot(wide))
                 pieces = matrix.dot(x)
-        self.clock += 1
-        self.age_counts[int(age)] += 1
-        total = self.latest = pieces[:owned]
-        for peer in self.peers.values():
-            total[peer.lent] += peer.pieces
-        return x, total
+
+    def _age(self) -> float:
+        return self.clock - min((peer.echo for peer in self.peers.values()), default=self.clock)
 
     def _receive(self, wide: Floats) -> list[_Peer]:
         """Take in what has arrived, and return the peers whose clocks have moved on."""
@@ -106,7 +114,7 @@ class FreeRounds:
             wide[peer.borrowed], peer.pieces = message[_HEADER:split], message[split:]
         return moved
 
-    def _publish(self, news: list[_Peer], theta: Floats, pieces: Floats) -> None:
+    def _publish(self, news: list[_Peer], wide: Floats, pieces: Floats) -> None:
         """Write to the peers with news, and again to any whose last message may have been lost."""
         now = time.monotonic()
         for rank, peer in self.peers.items():
@@ -116,7 +124,7 @@ class FreeRounds:
                 travel = self.faults.travel_time()
                 if travel is not None:
                     header = [self.clock, peer.heard]
-                    message = np.concatenate([header, theta[peer.lent], pieces[peer.borrowed]])
+                    message = np.concatenate([header, wide[peer.lent], pieces[peer.borrowed]])
                     peer.outbox.append((now + travel, message))
             self._send_newest(rank, peer, now)
 
@@ -138,7 +146,14 @@ class FreeRounds:
             self.exchange.transport.reductions += 1
             self.mailbox.vote(np.array(self.ballot(), dtype=float))
         outcome = self.mailbox.outcome()
-        if outcome is not None and self.carries(outcome):
+        self._pausing = outcome is not None and self.carries(outcome)
+        # A rank far from a silent one may never have to wait, but it sees the vote stay open.
+        if self.mailbox.voting:
+            self.mailbox.watchdog.check(self._voted)
+
+    def _pause_if_voted(self) -> None:
+        if self._pausing:
+            self._pausing = False
             raise Paused
 
     def close(self) -> None:

@@ -61,6 +61,10 @@ class Mailbox:
             if barrier is None and all(map(self.is_free, self._sends)):
                 barrier = self.comm.Ibarrier()
             self.watchdog.look(since)
-        for request in self._receives.values():
+        self.stop_listening()
+
+    def stop_listening(self) -> None:
+        while self._receives:
+            _, request = self._receives.popitem()
             request.Cancel()
             request.Wait()

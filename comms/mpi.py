@@ -1,6 +1,7 @@
 """The MPI transport. Importing this module starts MPI."""
 
 import os
+import pickle
 import sys
 import time
 import traceback
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn, TypeVar
 
+import numpy as np
 from mpi4py import MPI
 
 from .arrays import Floats
@@ -18,6 +20,7 @@ from .watchdog import Watchdog
 
 T = TypeVar("T")
 
+_PARCEL_TAG = 2
 _FIRST_CHANNEL_TAG = 10
 _SPINS_BETWEEN_LOOKS = 256
 
@@ -31,6 +34,7 @@ class MpiTransport(Transport):
         self.rank, self.size = comm.rank, comm.size
         self.watchdog = Watchdog(self.comm, self.abort)
         self._persistent: list[MPI.Prequest] = []
+        self._mailboxes: list[Mailbox] = []
         self._next_tag = _FIRST_CHANNEL_TAG
 
     def wait(self, requests: Sequence[MPI.Request]) -> None:
@@ -57,31 +61,39 @@ class MpiTransport(Transport):
         return swap
 
     def mailbox(self, inbox_sizes: dict[int, int]) -> Mailbox:
-        return Mailbox(self.comm, self._new_tag(), inbox_sizes, self.watchdog)
+        self._mailboxes.append(Mailbox(self.comm, self._new_tag(), inbox_sizes, self.watchdog))
+        return self._mailboxes[-1]
+
+    # mpi4py's own collectives on objects block, where the watchdog could not see a silent rank.
 
     def deliver(self, parcels: dict[int, T]) -> dict[int, T]:
-        self._meet()
-        outgoing = [None if peer == self.rank else parcels.get(peer) for peer in range(self.size)]
-        arrived = self.comm.alltoall(outgoing)
-        arrived[self.rank] = parcels.get(self.rank)
-        return {peer: parcel for peer, parcel in enumerate(arrived) if parcel is not None}
+        packed = {peer: _pack(parcel) for peer, parcel in parcels.items() if peer != self.rank}
+        going = np.array([len(packed.get(peer, b"")) for peer in range(self.size)], dtype=np.int64)
+        coming = np.empty_like(going)
+        self.wait([self.comm.Ialltoall(going, coming)])
+        inboxes = {peer: bytearray(size) for peer, size in enumerate(coming.tolist()) if size}
+        requests = [self.comm.Irecv(data, peer, _PARCEL_TAG) for peer, data in inboxes.items()]
+        requests += [self.comm.Isend(data, peer, _PARCEL_TAG) for peer, data in packed.items()]
+        self.wait(requests)
+        return {
+            peer: parcels[peer] if peer == self.rank else pickle.loads(inboxes.pop(peer))
+            for peer in sorted(inboxes.keys() | (parcels.keys() & {self.rank}))
+        }
 
     def gather(self, item: T) -> list[T]:
-        self._meet()
-        items = self.comm.gather(item if self.rank else None)
-        return [item, *items[1:]] if items else []
+        return list(self.deliver({0: item}).values())
 
     def all_gather(self, item: T) -> list[T]:
-        self._meet()
-        return self.comm.allgather(item)
+        packed, sizes = _pack(item), np.empty(self.size, dtype=np.int64)
+        size = np.array([len(packed)], dtype=np.int64)
+        self.wait([self.comm.Iallgather(size, sizes)])
+        joined = np.empty(sizes.sum(), dtype=np.uint8)
+        self.wait([self.comm.Iallgatherv(packed, (joined, sizes.tolist(), MPI.BYTE))])
+        return [pickle.loads(each.data) for each in np.split(joined, sizes.cumsum()[:-1])]
 
     def _combine(self, sums: Floats, maxima: Floats) -> None:
         jobs = ((sums, MPI.SUM), (maxima, MPI.MAX))
         self.wait([self.comm.Iallreduce(MPI.IN_PLACE, data, op) for data, op in jobs if data.size])
-
-    def _meet(self) -> None:
-        """Collectives on objects block, so enter them only once everyone is known to be there."""
-        self.wait([self.comm.Ibarrier()])
 
     def _new_tag(self) -> int:
         self._next_tag += 1
@@ -107,7 +119,9 @@ class MpiTransport(Transport):
         self._close()
 
     def _close(self) -> None:
-        self._meet()
+        self.wait([self.comm.Ibarrier()])
+        for mailbox in self._mailboxes:
+            mailbox.stop_listening()
         for request in self._persistent:
             request.Free()
         self.comm.Free()
@@ -118,3 +132,7 @@ class MpiTransport(Transport):
         time.sleep(0.2)  # launchers drop output that is still on its way
         MPI.COMM_WORLD.Abort(1)
         os._exit(1)
+
+
+def _pack(item: object) -> bytes:
+    return pickle.dumps(item, pickle.HIGHEST_PROTOCOL)

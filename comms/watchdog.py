@@ -26,12 +26,15 @@ class Watchdog:
 
     def look(self, since: float) -> None:
         """Called now and then by a rank that has been waiting since the given time."""
-        waited = time.monotonic() - since
-        if waited < _PATIENT_AFTER_SECONDS:
-            return
-        if waited > self.seconds or self.comm.Iprobe(MPI.ANY_SOURCE, _ROLL_CALL_TAG):
+        if time.monotonic() - since > _PATIENT_AFTER_SECONDS:
+            self.check(since)
+            time.sleep(0.001)  # leave the core to whoever is being waited for
+
+    def check(self, since: float) -> None:
+        """The same for a rank that has work to do meanwhile."""
+        overdue = time.monotonic() - since > self.seconds
+        if overdue or self.comm.Iprobe(MPI.ANY_SOURCE, _ROLL_CALL_TAG):
             self._call_roll()
-        time.sleep(0.001)  # leave the core to whoever is being waited for
 
     def _call_roll(self) -> NoReturn:
         others = [peer for peer in range(self.comm.size) if peer != self.comm.rank]
