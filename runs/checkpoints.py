@@ -7,9 +7,11 @@ whole checkpoint. Values are stored by agent and by row, so any number of ranks 
 import hashlib
 import io
 import json
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ import numpy as np
 
 from ..comms.arrays import spans, starts_of
 from ..comms.errors import InputError
+from ..scenarios.fields import Model
 from ..scenarios.models import FreeDelay
 from ..scenarios.problem import digest
 from .files import replacing, write_text
@@ -24,6 +27,7 @@ from .solver import Solver
 from .stopping import Monitor
 
 FORMAT = 1
+_KINDS = ("row", "variable", "number")
 _START_OVER = "Restore it from a copy, or start again with `dualprox run`."
 
 
@@ -36,17 +40,20 @@ class Store:
 
     @cached_property
     def identity(self) -> dict[str, str]:
-        """Hashes of what the saved state depends on, by the word that a refusal uses."""
-        spec, problem = self.solver.spec, self.solver.problem
-        total = sum(self.solver.transport.all_gather(problem.fingerprint()))
-        delay = "free" if isinstance(spec.delay, FreeDelay) else spec.delay
+        """Hashes of the public facts that the state depends on, by the word a refusal uses."""
+        solver, graph = self.solver, self.solver.problem.graph
         hashes = {
-            "problem": digest(total),
-            "topology": digest(problem.graph.kind, problem.graph.listed),
-            "method": digest(self.solver.method_name, spec.method.step),
-            "delay": digest(delay if self.solver.method_name == "asyn-dpg" else None),
+            "problem": digest(graph.count),
+            "topology": digest(graph.kind, graph.listed),
+            "method": digest(solver.method_name, solver.spec.method.step),
+            "delay": digest(_delay_used(solver)),
         }
         return {word: f"{value:032x}" for word, value in hashes.items()}
+
+    @cached_property
+    def _fingerprint(self) -> int:
+        """It stays in the rank's own file: a hash of a few private numbers can be guessed."""
+        return self.solver.problem.fingerprint()
 
     @cached_property
     def _hosted(self) -> dict[str, Any]:
@@ -55,45 +62,59 @@ class Store:
         span = [int(agents[0]), int(agents[-1])]
         return {"agents": span, "scattered": f"{digest(agents):032x}" if scattered else None}
 
-    def _state(self, kind: str) -> Iterator[tuple[Any, str]]:
-        for holder in self.holders:
+    def _state(self, *kinds: str) -> Iterator[tuple[Any, str]]:
+        for holder, kind in product(self.holders, kinds):
             for name in getattr(holder, f"{kind}_state", ()):
                 yield holder, name
 
     def save(self, record: dict[str, Any]) -> None:
-        transport, part = self.solver.transport, self.solver.group.part
+        transport = self.solver.transport
         self.generation += 1
-        arrays: dict[str, Any] = {"keys": part.rows.keys}
-        if any(self._state("variable")):
-            arrays |= {"agents": part.agents, "sizes": np.diff(part.starts)}
-        for kind in ("row", "variable", "number"):
-            arrays |= {name: getattr(holder, name) for holder, name in self._state(kind)}
-        path = self.folder / f"{self.generation}-rank{transport.rank}.npz"
-        self.folder.mkdir(exist_ok=True)
-        with replacing(path) as file:
-            np.savez(file, **arrays)
-        with path.open("rb") as file:
-            checksum = hashlib.file_digest(file, "sha256").hexdigest()
-        shards = transport.gather({"file": path.name, "sha256": checksum} | self._hosted)
-        content = {"generation": self.generation, "identity": self.identity, "shards": shards}
+        shards = transport.gather(self._write_shard())
         if transport.rank == 0:
+            content = {"generation": self.generation, "identity": self.identity, "shards": shards}
             text = json.dumps(content | record)
             seal = hashlib.sha256(text.encode()).hexdigest()
             body = f'{{"format": {FORMAT}, "sha256": "{seal}", "content": {text}}}\n'
             write_text(self.manifest_path, body)
+            _flush_names(self.folder)
         transport.all_gather(None)  # old files may go only once the new manifest stands
         self._remove_older()
 
-    def _remove_older(self) -> None:
+    def _write_shard(self) -> dict[str, Any]:
+        """Save this rank's state, and return its entry in the manifest."""
+        part = self.solver.group.part
+        arrays: dict[str, Any] = {"keys": part.rows.keys, "fingerprint": str(self._fingerprint)}
+        if any(self._state("variable")):
+            arrays |= {"agents": part.agents, "sizes": np.diff(part.starts)}
+        arrays |= {name: getattr(holder, name) for holder, name in self._state(*_KINDS)}
+        path = self.folder / f"{self.generation}-rank{self.solver.transport.rank}.npz"
+        self.folder.mkdir(exist_ok=True)
+        with replacing(path) as file:
+            np.savez(file, **arrays)
+        _flush_names(self.folder)
+        with path.open("rb") as file:
+            checksum = hashlib.file_digest(file, "sha256").hexdigest()
+        return {"file": path.name, "sha256": checksum} | self._hosted
+
+    def _generations(self) -> Iterator[tuple[int, Path]]:
+        """Every rank's file in the folder, whole or half written."""
         for path in self.folder.glob("*-rank*.npz*"):
             generation = path.name.lstrip(".").partition("-")[0]
-            if generation.isdecimal() and int(generation) < self.generation:
-                with suppress(OSError):
-                    path.unlink()
+            if generation.isdecimal():
+                yield int(generation), path
+
+    def _remove_older(self) -> None:
+        older = [path for generation, path in self._generations() if generation < self.generation]
+        if self.solver.transport.rank == 0:
+            older += self.folder.glob(".manifest.json.*")  # drafts that a crash left
+        for path in older:
+            with suppress(OSError):
+                path.unlink()
 
     def load(self) -> dict[str, Any] | None:
         """Restore the state, and return the record saved with it; None if none was ever made."""
-        transport, identity, manifest = self.solver.transport, self.identity, None
+        transport, manifest = self.solver.transport, None
         with transport.agreed():
             if transport.rank == 0:
                 manifest = self._read_manifest()
@@ -101,23 +122,53 @@ class Store:
         if manifest is None:
             self.solver.problem.warnings.append("no checkpoint had been saved, so it starts again.")
             return None
-        for word, value in identity.items():
+        for word, value in self.identity.items():
             if manifest["identity"][word] != value:
-                raise InputError(
-                    f"{self.manifest_path}: the {word} has changed since this checkpoint was "
-                    "saved. Undo the change, or start again with `dualprox run`."
-                )
+                raise self._changed(word)
         with transport.agreed():
-            for shard in self._shards_with_our_agents(manifest["shards"]):
-                self._restore(self._read_shard(shard))
+            shards = self._shards_with_our_agents(manifest["shards"])
+            states = [self._read_shard(shard) for shard in shards]
+        self._require_same_problem(shards, states)
+        with transport.agreed():
+            for shard, state in zip(shards, states, strict=True):
+                self._require_whole(shard, state)
+                self._restore(state)
         self.generation = manifest["generation"]
         self.solver.method.restored()
         return manifest
 
+    def _changed(self, word: str) -> InputError:
+        return InputError(
+            f"{self.manifest_path}: the {word} has changed since this checkpoint was saved. "
+            "Undo the change, or start again with `dualprox run`."
+        )
+
+    def _require_same_problem(
+        self, shards: list[dict[str, Any]], states: list[dict[str, Any]]
+    ) -> None:
+        """The fingerprints must add up as before. On unchanged ranks, only zeros travel."""
+        saved = sum(
+            int(state["fingerprint"].item())
+            for shard, state in zip(shards, states, strict=True)
+            if shard["agents"][0] in self.solver.group.part.agents
+        )
+        if sum(self.solver.transport.all_gather(self._fingerprint - saved)):
+            raise self._changed("problem")
+
+    def _require_whole(self, shard: dict[str, Any], state: dict[str, Any]) -> None:
+        for _, name in self._state(*_KINDS):
+            if name not in state:
+                raise InputError(
+                    f"{self.folder / shard['file']}: the checkpoint lacks {name!r}. Resume it "
+                    "with the dualprox that saved it, or start again with `dualprox run`."
+                )
+
     def _read_manifest(self) -> dict[str, Any] | None:
         path = self.manifest_path
         if not path.exists():
-            if path.parent.with_name("result.json").exists():
+            # Only a run that was killed before its first save was whole has no manifest.
+            saved_before = any(generation > 1 for generation, _ in self._generations())
+            if saved_before or path.parent.with_name("result.json").exists():
                 raise InputError(f"{path}: the checkpoint is missing. {_START_OVER}")
             return None
         try:
@@ -168,3 +219,25 @@ class Store:
                 getattr(holder, name)[..., ours] = saved[name][..., theirs]
         for holder, name in self._state("number"):
             setattr(holder, name, saved[name].item())
+
+
+def _delay_used(solver: Solver) -> object:
+    """As much of the delay as shapes the iterates, however many defaults the file spells out."""
+    delay = solver.spec.delay
+    if solver.method_name != "asyn-dpg":
+        return None
+    if isinstance(delay, FreeDelay):
+        return "free"
+    if isinstance(delay, Model):
+        return delay.model_dump(exclude_defaults=True)
+    return delay
+
+
+def _flush_names(folder: Path) -> None:
+    """Without this, a power cut may undo a rename and yet keep the deletions after it."""
+    with suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

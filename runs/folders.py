@@ -10,10 +10,12 @@ from ..comms.errors import InputError
 from ..scenarios.source import RESOLVED
 from .files import file_name
 
-_TABLES = ("solution", "trace", "multipliers", "generators", "buses", "branches")
+# The tables that hold agents' values, which a private run does not write.
+VALUE_TABLES = ("solution", "multipliers", "generators", "buses", "branches")
+_WRITTEN_FOLDERS = ("checkpoint", "private")
 RUN_FILES = (
     *("result.json", RESOLVED, "network.json", "checkpoint", "private", "report.html", "figures"),
-    *(f"{table}.csv" for table in _TABLES),
+    *(f"{table}.csv" for table in (*VALUE_TABLES, "trace")),
 )
 
 
@@ -32,22 +34,38 @@ def fresh_folder(name: str) -> Path:
     return folder
 
 
-def claim(folder: Path, overwrite: bool) -> None:
-    """Refuse a folder that holds an earlier run, or clear that run away if asked to."""
-    present = [folder / name for name in RUN_FILES if os.path.lexists(folder / name)]
-    if present and not overwrite:
-        raise InputError(
-            f"{folder} already holds {present[0].name}. Choose another --out, add --overwrite, "
-            "or go on with `dualprox resume`."
-        )
-    require_writable(folder)
+def require_unused(folder: Path) -> None:
+    for name in RUN_FILES:
+        if os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder} already holds {name}. Choose another --out, add --overwrite, "
+                "or go on with `dualprox resume`."
+            )
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's files, and no others. Several ranks may do so at once."""
     # A folder of one of these names is ours only if a run has been here.
     had_run = (folder / RESOLVED).exists()
-    for path in present:
-        if not path.is_dir() or path.is_symlink():
-            path.unlink()
-        elif had_run:
-            shutil.rmtree(path)
+    for path in (folder / name for name in RUN_FILES):
+        try:
+            if not path.is_dir() or path.is_symlink():
+                path.unlink(missing_ok=True)
+            elif had_run:
+                shutil.rmtree(path, ignore_errors=True)
+        except OSError as error:
+            raise _unwritable(folder, error) from None
+
+
+def require_room(folder: Path) -> None:
+    """Find now whatever would stop a run from writing its files at the end."""
+    require_writable(folder)
+    for name in RUN_FILES:
+        path = folder / name
+        if name in _WRITTEN_FOLDERS and os.path.lexists(path):
+            require_writable(path)
+        elif path.suffix and path.is_dir():
+            raise InputError(f"{path} is a folder, where a result file belongs. Move it away.")
 
 
 def require_writable(folder: Path) -> None:

@@ -9,6 +9,7 @@ from pydantic_core import to_json
 
 from ..comms.arrays import Floats, spans, starts_of
 from .files import FORMULA_STARTS, csv_text, replacing, write_json, write_table
+from .folders import VALUE_TABLES
 from .loop import Loop
 from .outcome import owned_prices
 from .result import FORMAT, MOST_LISTED_AGENTS, Result
@@ -27,6 +28,7 @@ def write_outputs(folder: Path, result: Result, loop: Loop) -> None:
             _write_private(folder / "private", values, solver)
         elif solver.transport.rank == 0:
             write_solution(folder / "solution.csv", values)
+    _remove_outdated(folder, solver)
     solver.transport.all_gather(None)
     if solver.transport.rank == 0:
         tables = result.tables | {"trace": result.trace}
@@ -39,6 +41,17 @@ def write_outputs(folder: Path, result: Result, loop: Loop) -> None:
         if solver.spec.results.private:
             data.pop("agents", None)
         write_json(folder / "result.json", data)
+
+
+def _remove_outdated(folder: Path, solver: Solver) -> None:
+    """What an earlier part of a resumed run wrote, on more ranks or with other privacy."""
+    private = solver.spec.results.private
+    for path in folder.glob("private/rank*"):
+        rank = path.stem.removeprefix("rank")
+        if rank.isdecimal() and (not private or int(rank) >= solver.transport.size):
+            path.unlink(missing_ok=True)
+    for name in VALUE_TABLES if private else ():
+        (folder / f"{name}.csv").unlink(missing_ok=True)
 
 
 def _write_private(folder: Path, values: AgentValues, solver: Solver) -> None:

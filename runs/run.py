@@ -11,8 +11,8 @@ import numpy as np
 from ..comms.errors import InputError
 from ..comms.transport import LocalTransport, Transport
 from ..scenarios.plugins import load_plugin
-from ..scenarios.resolved import resolved_text
-from ..scenarios.source import RESOLVED, ScenarioLike, open_source, stored_scenario
+from ..scenarios.resolved import public_hashes, resolved_text
+from ..scenarios.source import RESOLVED, ScenarioLike, Source, open_source, stored_scenario
 from . import folders
 from .files import write_text
 from .loop import Hooks, Loop
@@ -82,7 +82,21 @@ def _prepare(job: Job, transport: Transport) -> Solver:
         for path in job.plugins:
             load_plugin(path)
         source = open_source(_scenario(job), job.overrides)
+    if transport.size > 1:
+        _require_same_copies(source, transport)
     return assemble(source, transport)
+
+
+def _require_same_copies(source: Source, transport: Transport) -> None:
+    """Ranks that disagreed on the network or on when to stop would wait for each other for ever."""
+    first, *others = transport.all_gather(public_hashes(source))
+    for rank, hashes in enumerate(others, 1):
+        for key in first:
+            if hashes[key] != first[key]:
+                raise InputError(
+                    f"{source.where(key)}this differs between ranks 0 and {rank}. "
+                    "Give every rank the same copy of the scenario, and the same settings."
+                )
 
 
 def _scenario(job: Job) -> ScenarioLike:
@@ -92,31 +106,55 @@ def _scenario(job: Job) -> ScenarioLike:
 
 
 def _open_folder(job: Job, solver: Solver) -> Path | None:
+    """Every rank checks the folder, because on another host the same path is another folder."""
     if not job.out:
         return None
-    transport, folder = solver.transport, job.out if isinstance(job.out, Path) else Path()
+    transport = solver.transport
+    folder = job.out if isinstance(job.out, Path) else _fresh_folder(solver)
     with transport.agreed():
         if job.resume:
             stored_scenario(folder)
-        elif transport.rank == 0 and job.out is True:
-            folder = folders.fresh_folder(solver.name)
-        elif transport.rank == 0:
-            folders.claim(folder, job.overwrite)
-    folder = transport.all_gather(folder)[0]
+        elif not job.overwrite:
+            folders.require_unused(folder)
     with transport.agreed():
         folders.require_writable(folder)
+    for turn in (transport.rank == 0, transport.rank > 0) if job.overwrite else ():
+        with transport.agreed():
+            if turn:
+                folders.clear(folder)
+    with transport.agreed():
+        folders.require_room(folder)
     if not job.resume:
         _write_scenario(folder, solver)
     return folder
 
 
+def _fresh_folder(solver: Solver) -> Path:
+    transport, folder = solver.transport, Path()
+    with transport.agreed():
+        if transport.rank == 0:
+            folder = folders.fresh_folder(solver.name)
+    return transport.all_gather(folder)[0]
+
+
 def _write_scenario(folder: Path, solver: Solver) -> None:
-    """Rank 0 writes it, and so does any rank whose folder turns out to be its own."""
+    """Rank 0 writes it, and so does any rank that does not see that: its folder is its own."""
     path, transport = folder / RESOLVED, solver.transport
+    before = _version_of(path)
+    transport.all_gather(None)
     for first in (True, False):
         with transport.agreed():
-            if transport.rank == 0 if first else not path.exists():
+            if transport.rank == 0 if first else _version_of(path) == before:
                 try:
                     write_text(path, resolved_text(solver.source, solver.spec))
                 except OSError as error:
                     raise InputError(f"{path}: {error.strerror}. Change --out.") from None
+
+
+def _version_of(path: Path) -> tuple[int, int] | None:
+    """Something that changes whenever the file is replaced."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns

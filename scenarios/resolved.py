@@ -1,5 +1,7 @@
 """A scenario as it ran: overrides applied, defaults spelled out, and paths that work anywhere."""
 
+import hashlib
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,6 +35,22 @@ def resolved(source: Source, spec: Scenario) -> dict[str, Any]:
         if section and section.get(name):
             section[name] = os.path.abspath(source.folder / section[name])
     return data
+
+
+def public_hashes(source: Source) -> dict[str, str]:
+    """A hash of each part of a scenario that all ranks must have alike. It may be invalid yet."""
+    facts = {key: source.data.get(key) for key in _SETTINGS}
+    facts["topology"] = _picked(facts["topology"], "type", "edges", "degree", "seed")
+    facts["agents"] = _picked(source.data.get("agents"), "name", "size")
+    facts["shared"] = _picked(source.data.get("shared"), "name", "members", "rows")
+    texts = {key: json.dumps(plain_data(v, Path()), sort_keys=True) for key, v in facts.items()}
+    return {key: hashlib.sha256(text.encode()).hexdigest() for key, text in texts.items()}
+
+
+def _picked(value: Any, *keys: str) -> Any:
+    if isinstance(value, list | tuple):
+        return [_picked(item, *keys) for item in value]
+    return [value.get(key) for key in keys] if isinstance(value, Mapping) else value
 
 
 def plain_data(value: Any, folder: Path) -> Any:
