@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..agents.group import Group
-from ..agents.part import SIGNS
+from ..agents.part import SIGNS, SharedConstraint
 from ..comms.arrays import Floats
 from ..comms.wiring import owner_of, slot_of
 from .fields import Model
 from .listed import Roster
 from .models import VERSION, Scenario
 from .plugins import Own
-from .problem import Problem
+from .problem import Names, Problem
 from .resolved import resolved
 from .source import Source
 
@@ -26,37 +26,43 @@ def split(
     """The network, whose agents still lack their `file`, and the content of each agent's file."""
     listed = spec.agents is not None
     agents, shared = _as_listed(spec, source) if listed else _as_built(problem, group)
-    public = []
-    for place, constraint in enumerate(shared):
-        name = constraint.setdefault("name", f"shared constraint {place}")
-        terms, members = constraint.pop("terms", {}), constraint.pop("members", [])
-        members = members or list(terms)
-        public.append({"name": name, "members": members, "rows": group.part.shared[place].rows})
-        constraint.pop("rows", None)
-        hub = group.part.shared[place].hub
-        for number in {
-            *map(problem.names.find, terms),
-            *([hub] if terms and hub is not None else []),
-        }:
-            own = problem.names[number]
-            entry = {"name": name, "terms": {own: terms[own]} if own in terms else {}} | constraint
-            agents[number].setdefault("shared", []).append(entry)
-    network = {
-        key: value
-        for key, value in resolved(source, spec).items()
-        if key not in ("agents", "shared", "market", "grid")
-    }
+    public = [
+        _deal_out(constraint, built, agents, problem.names)
+        for constraint, built in zip(shared, group.part.shared, strict=True)
+    ]
+    heads = [
+        {"name": problem.names[number], "size": size}
+        for number, size in enumerate(group.part.shown.tolist())
+    ]
+    files = [{"version": VERSION} | head | own for head, own in zip(heads, agents, strict=True)]
+    network = _settings(source, spec, problem) | {"agents": heads}
+    return network | ({"shared": public} if public else {}), files
+
+
+def _deal_out(constraint: Data, built: SharedConstraint, agents: list[Data], names: Names) -> Data:
+    """Put a shared constraint's numbers into the agents' files, and return what is public."""
+    terms = constraint.get("terms", {})
+    side = {sense: constraint[sense] for sense in SIGNS if sense in constraint}
+    holders = set(map(names.find, terms))
+    if terms and built.hub is not None:
+        holders.add(built.hub)  # it owns the rows, so it needs the right-hand side
+    for number in holders:
+        own = {names[number]: terms[names[number]]} if names[number] in terms else {}
+        agents[number].setdefault("shared", []).append({"name": built.name, "terms": own} | side)
+    members = constraint.get("members") or list(terms)
+    return {"name": built.name, "members": members, "rows": built.rows}
+
+
+def _settings(source: Source, spec: Scenario, problem: Problem) -> Data:
+    """All but the problem's data. Links that the data implied have to be listed."""
+    private = ("agents", "shared", "market", "grid")
+    settings = {key: value for key, value in resolved(source, spec).items() if key not in private}
     graph, names = problem.graph, problem.names
     if graph.kind in ("auto", "lines", "edges"):
+        kind = "edges" if graph.kind == "edges" else "auto"
         edges = [[names[low], names[high]] for low, high in graph.edges.tolist()]
-        network["topology"] = {"type": "edges" if graph.kind == "edges" else "auto", "edges": edges}
-    sizes = group.part.shown.tolist()
-    network["agents"] = [{"name": names[a], "size": size} for a, size in enumerate(sizes)]
-    files = [
-        {"version": VERSION} | head | own
-        for head, own in zip(network["agents"], agents, strict=True)
-    ]
-    return network | ({"shared": public} if public else {}), files
+        settings["topology"] = {"type": kind, "edges": edges}
+    return settings
 
 
 def _written(value: Any) -> Any:
@@ -82,34 +88,50 @@ def _as_listed(spec: Scenario, source: Source) -> tuple[list[Data], list[Data]]:
 
 def _as_built(problem: Problem, group: Group) -> tuple[list[Data], list[Data]]:
     """A market's or a grid's agents, spelled out. Their terms are all plain."""
-    part, plain, names = group.part, group.objective.plain, problem.names
-    agents: list[Data] = []
-    for number, constant in enumerate(problem.constants().tolist()):
-        own = plain.at(part.starts[number] + np.arange(part.shown[number]))
-        cost = {"square": _short(own.curvature / 2), "linear": _short(own.linear)}
-        box = {"type": "box", "lower": _short(own.lower), "upper": _short(own.upper)}
-        agents.append({"cost": {"type": "quadratic", **cost, "constant": constant}, "set": box})
-    entries = group.matrix.entries()
+    agents = [_functions(group, *each) for each in enumerate(problem.constants().tolist())]
+    is_shared, terms = group.shared_row >= 0, _terms_by_row(group, problem.names)
+    for row in np.flatnonzero(~is_shared).tolist():
+        owner, constraint = _owned_constraint(problem, group, row, terms[row])
+        agents[owner].setdefault("constraints", []).append(constraint)
+    if not is_shared.any():
+        return agents, []
+    # The balance may be spread over one row for each agent.
+    balance = {name: term for row in np.flatnonzero(is_shared) for name, term in terms[row].items()}
+    in_order = {name: balance[name] for name in problem.names.numbers if name in balance}
+    return agents, [{"terms": in_order, "equals": float(group.rhs[is_shared].sum())}]
+
+
+def _functions(group: Group, agent: int, constant: float) -> Data:
+    own = group.objective.plain.at(group.part.starts[agent] + np.arange(group.part.shown[agent]))
+    cost = {"square": _short(own.curvature / 2), "linear": _short(own.linear)}
+    box = {"lower": _short(own.lower), "upper": _short(own.upper)}
+    return {
+        "cost": {"type": "quadratic", **cost, "constant": constant},
+        "set": {"type": "box", **box},
+    }
+
+
+def _terms_by_row(group: Group, names: Names) -> list[Data]:
+    """Each row's coefficients by agent, without the transfers."""
+    part, entries = group.part, group.matrix.entries()
     rows, columns, values = (each[group.is_shown[entries[1]]] for each in entries)
     holders = group.variable_owner()[columns]
-    balance: Data = {}
-    terms: list[Data] = [balance if shared else {} for shared in group.shared_row >= 0]
-    for row, column, holder, value in zip(
-        *(a.tolist() for a in (rows, columns, holders, values)), strict=True
-    ):
-        term = terms[row].setdefault(names[holder], [0.0] * int(part.shown[holder]))
-        term[column - part.starts[holder]] = value
-    for row in np.flatnonzero(group.shared_row < 0).tolist():
-        owner, slot = int(owner_of(part.rows.keys[row])), int(slot_of(part.rows.keys[row]))
-        constraint = {
-            "name": problem.name_row(owner, slot),
-            "terms": terms[row] or {names[owner]: [0.0] * int(part.shown[owner])},
-            _SENSE_OF_SIGN[part.rows.sign[row]]: float(group.rhs[row]),
-        }
-        agents[owner].setdefault("constraints", []).append(constraint)
-    demand = float(group.rhs[group.shared_row >= 0].sum())
-    everyone = {name: balance[name] for name in names.numbers if name in balance}
-    return agents, [{"name": "balance", "terms": everyone, "equals": demand}] if balance else []
+    places = columns - part.starts[holders]
+    terms: list[Data] = [{} for _ in group.rhs]
+    lists = (each.tolist() for each in (rows, holders, places, values))
+    for row, holder, place, value in zip(*lists, strict=True):
+        terms[row].setdefault(names[holder], [0.0] * int(part.shown[holder]))[place] = value
+    return terms
+
+
+def _owned_constraint(problem: Problem, group: Group, row: int, terms: Data) -> tuple[int, Data]:
+    part = group.part
+    owner, slot = int(owner_of(part.rows.keys[row])), int(slot_of(part.rows.keys[row]))
+    return owner, {
+        "name": problem.name_row(owner, slot),
+        "terms": terms or {problem.names[owner]: [0.0] * int(part.shown[owner])},
+        _SENSE_OF_SIGN[part.rows.sign[row]]: float(group.rhs[row]) + 0.0,
+    }
 
 
 def _short(values: Floats) -> Any:
