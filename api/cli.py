@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Exit, Option
 
-from dualprox import __version__, options
+from dualprox import __version__, options, studies
 from dualprox.comms import world
 from dualprox.comms.errors import AgentError, InputError
 from dualprox.console import aligned, complain, counted, say, terminal_width
@@ -88,6 +88,10 @@ def check(
     for warning in solver.problem.warnings:
         complain(warning, "warning")
     say("\n".join(description(solver)))
+
+
+for _command in (studies.sweep, studies.report, studies.paper):
+    app.command()(_command)
 
 
 @app.command()

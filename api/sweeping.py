@@ -1,0 +1,236 @@
+"""Carrying out a sweep: each run in turn, so that no failure and no Ctrl-C loses the others."""
+
+import os
+import re
+import shlex
+import signal
+import sys
+import tempfile
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
+from pathlib import Path
+from typing import TextIO
+
+from dualprox.comms import world
+from dualprox.comms.errors import InputError
+from dualprox.console import aligned, complain, counted, say
+from dualprox.request import BAD_INPUT, EXIT_CODES, FAILED, Request
+from dualprox.runs import sweep as sweeps
+from dualprox.runs.files import write_text
+from dualprox.runs.run import Job, inspect
+from dualprox.runs.sweep import Entry, Row, Sweep
+from dualprox.runs.sweep_plan import Plan, Point
+from dualprox.scenarios.models import Scenario
+from dualprox.scenarios.plugins import load_plugin
+from dualprox.scenarios.source import open_source, parse_settings
+from dualprox.scenarios.validation import validate
+from dualprox.starting import Launch, start
+
+_STOPPED = EXIT_CODES["interrupted"]
+_WORST_FIRST = (FAILED, EXIT_CODES["diverged"], _STOPPED, 0)
+_CODES = EXIT_CODES | {sweeps.FAILED: FAILED, sweeps.PENDING: _STOPPED}
+_UNFINISHED = (sweeps.PENDING, sweeps.FAILED, "interrupted")
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1}
+_COLUMNS = {
+    "status": "{}",
+    "method": "{}",
+    "iterations": "{:,}",
+    "ticks": "{:,}",
+    "objective": "{:.7g}",
+    "residual": "{:.1e}",
+    "seconds": "{:.2f}",
+}
+
+
+def run_sweep(plan: Plan, launch: Launch, out: Path | None, overwrite: bool, quiet: bool) -> int:
+    """Returns the exit code."""
+    if (world.launched_size() or 1) > 1:
+        raise InputError("a sweep starts its own ranks. Leave out mpirun, and give -n.")
+    _require_a_valid_run(plan, launch)
+    sweep = sweeps.open_sweep(plan, out, overwrite)
+    runner, stopped = _Runner(plan, launch, sweep, quiet), True
+    with suppress(KeyboardInterrupt), _stop_requests() as requested:
+        stopped = runner.run_all(requested)
+    rows = [sweep.row(entry) for entry in sweep.runs]
+    sweep.save()
+    sweep.write_summary(rows)
+    if not quiet:
+        say("\n".join(["", *_table(sweep, rows), "", *_closing(sweep, rows, stopped)]))
+    if stopped:
+        return _STOPPED
+    if runner.refused == len(rows):
+        return BAD_INPUT
+    return min((_CODES.get(row["status"], FAILED) for row in rows), key=_WORST_FIRST.index)
+
+
+def _require_a_valid_run(plan: Plan, launch: Launch) -> None:
+    """A mistake that every run shares is told once, before anything is written."""
+    for path in plan.plugins:
+        load_plugin(Path(path))
+    mistakes = []
+    for point in plan.points:
+        try:
+            settings = parse_settings(plan.settings_at(point))
+            validate(Scenario, open_source(plan.scenario, settings))
+            # Other hosts may hold private files that this one lacks, or more memory.
+            if launch == Launch(launch.ranks):
+                inspect(Job(plan.scenario, settings))
+        except InputError as error:
+            mistakes.append(_as_varied(str(error), point))
+            continue
+        except (Exception, SystemExit):
+            pass  # the user's own code has failed, which is for that run to report
+        return
+    raise InputError(mistakes[0])
+
+
+def _as_varied(message: str, point: Point) -> str:
+    """A run knows its varied keys only as --set."""
+    for key in point:
+        message = message.replace(f"--set {key}", f"--vary {key}")
+    return message
+
+
+class _Runner:
+    def __init__(self, plan: Plan, launch: Launch, sweep: Sweep, quiet: bool) -> None:
+        self.plan, self.launch, self.sweep = plan, launch, sweep
+        self.tell: Callable[[str], None] = (lambda text: None) if quiet else say
+        self.quiet, self.refused = quiet, 0
+        self._warned: set[str] = set()
+
+    def run_all(self, stop_requested: Callable[[], bool]) -> bool:
+        """Returns whether the sweep was stopped."""
+        runs = self.sweep.runs
+        rows = [self.sweep.row(entry) for entry in runs]
+        self.tell(f"{self.sweep.name}: {counted(len(runs), 'run')}")
+        for place, entry in enumerate(runs):
+            heading = f"[{place + 1}/{len(runs)}] {entry.label}"
+            if rows[place]["status"] not in _UNFINISHED:
+                self.tell(f"{heading}: skipped, finished earlier")
+                continue
+            self.tell(heading + " (resumed)" * self.sweep.can_resume(entry))
+            self._attempt(entry)
+            row = rows[place] = self.sweep.row(entry)
+            self.sweep.write_summary(rows)
+            self._tell_outcome(entry, row)
+            if stop_requested() or row["status"] == "interrupted":
+                return True
+        return False
+
+    def _attempt(self, entry: Entry) -> None:
+        plan, folder = self.plan, self.sweep.folder / entry.folder
+        entry.failure = ""
+        if self.sweep.can_resume(entry):
+            request = Request(None, [], plan.plugins, str(folder), quiet=True)
+        else:
+            entry.fingerprint = plan.fingerprint(entry.values)
+            settings = plan.settings_at(entry.values)
+            request = Request(
+                plan.scenario, settings, plan.plugins, str(folder), overwrite=True, quiet=True
+            )
+        self.sweep.save()
+        code, errors = _start_and_listen(request, self.launch)
+        self._pass_on_warnings(errors)
+        self.refused += code == BAD_INPUT
+        if code in (FAILED, BAD_INPUT):
+            entry.failure = _as_varied(_cause(errors), entry.values)
+            self.sweep.save()
+        with suppress(OSError):  # the summary has the cause in any case
+            (folder / sweeps.LOG).unlink(missing_ok=True)
+            if entry.failure:
+                folder.mkdir(exist_ok=True)
+                write_text(folder / sweeps.LOG, errors)
+
+    def _pass_on_warnings(self, errors: str) -> None:
+        """Once each, as most runs of a sweep have the same ones."""
+        for word, message in re.findall(r"(?m)^(warning|note): (.*)", errors):
+            if message not in self._warned:
+                self._warned.add(message)
+                complain(message, word)
+
+    def _tell_outcome(self, entry: Entry, row: Row) -> None:
+        if row["status"] == sweeps.FAILED or (self.quiet and row["cause"]):
+            complain(f"{entry.label}: {row['cause']}", row["status"])
+        elif row["iterations"] is not None:
+            took = f"{counted(row['iterations'], 'iteration')}, {row['seconds']:.3g} s"
+            self.tell(f"      {row['status']} after {took}")
+
+
+def _start_and_listen(request: Request, launch: Launch) -> tuple[int, str]:
+    """A run's exit code, and what it and its ranks wrote to stderr."""
+    with tempfile.TemporaryFile("a+", buffering=1, encoding="utf-8", errors="replace") as log:
+        with _errors_into(log):
+            try:
+                code = start(request, launch)
+            except InputError as error:
+                complain(str(error))
+                code = BAD_INPUT
+            except (Exception, SystemExit) as error:
+                traceback.print_exc()
+                complain(f"the run failed with {type(error).__name__}: {error}")
+                code = FAILED
+        log.seek(0)
+        return code, log.read()
+
+
+@contextmanager
+def _errors_into(log: TextIO) -> Iterator[None]:
+    """The launcher relays its ranks' errors to the descriptor, past sys.stderr."""
+    sys.stderr.flush()
+    original = os.dup(2)
+    try:
+        os.dup2(log.fileno(), 2)
+        with redirect_stderr(log):
+            yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
+
+
+def _cause(errors: str) -> str:
+    told = re.findall(r"(?m)^(?:error|dualprox): (.*)", errors)
+    return str(told[0]) if told else errors.strip().rpartition("\n")[2] or "the run failed."
+
+
+@contextmanager
+def _stop_requests() -> Iterator[Callable[[], bool]]:
+    """A run catches signals itself, and may finish all the same. The wake-up pipe sees them too."""
+    reader, writer = os.pipe()
+    os.set_blocking(reader, False)
+    os.set_blocking(writer, False)
+
+    def requested() -> bool:
+        with suppress(BlockingIOError):
+            return not _STOP_SIGNALS.isdisjoint(os.read(reader, 1 << 16))
+        return False
+
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    wakeup = signal.set_wakeup_fd(writer)
+    try:
+        yield requested
+    finally:
+        signal.set_wakeup_fd(wakeup)
+        signal.signal(signal.SIGTERM, handler)
+        os.close(reader)
+        os.close(writer)
+
+
+def _table(sweep: Sweep, rows: list[Row]) -> list[str]:
+    lines = [[*sweep.keys, *_COLUMNS]]
+    for entry, row in zip(sweep.runs, rows, strict=True):
+        cells = ("-" if row[k] is None else form.format(row[k]) for k, form in _COLUMNS.items())
+        lines.append([*entry.values.values(), *cells])
+    return aligned(lines, left=len(sweep.keys) + 2)
+
+
+def _closing(sweep: Sweep, rows: list[Row], stopped: bool) -> list[str]:
+    counts = Counter(row["status"] for row in rows)
+    folder = shlex.quote(str(sweep.folder))
+    return [
+        ", ".join(f"{count:,} {status}" for status, count in counts.items()),
+        *(["To go on, give the same command again, without --overwrite."] if stopped else []),
+        f"Results are in {folder}, and the table in {sweeps.SUMMARY} there",
+        f"For a report: dualprox report {folder}",
+    ]

@@ -1,0 +1,127 @@
+"""The look that all figures share, and labels that keep users' names as text."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
+
+from ...comms.arrays import Floats
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too pale.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9")
+BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#707070"
+_DASHES = ((), (5, 1.5), (1, 1.2), (6, 1.5, 1, 1.5), (2.5, 2.5), (9, 2), (4, 1, 1, 1, 1, 1), (3, 1))
+WIDTH = 7.2  # inches: the text width of a two-column journal
+_FONT = "DejaVu Sans"  # it comes with matplotlib, so figures look alike everywhere
+# Axes overflow when they pad or place ticks around numbers near the largest float.
+_LARGEST = 1e100
+_STYLE = {
+    "font.family": _FONT,
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.handlelength": 3.2,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "savefig.dpi": 220,
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """It sets aside the user's own settings, whose TeX would read names as markup."""
+    return style.context(["default", _STYLE])
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 2.9, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def pen(number: int) -> dict[str, Any]:
+    """Lines differ in dashes as well as in colour, for print in black and white."""
+    dashes = _DASHES[number % len(_DASHES)]
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": (0, dashes) if dashes else "-"}
+
+
+def curve(axes: Axes, x: Floats, y: Floats, **look: Any) -> Artist:
+    """A line with gaps where the axes have no place for a value. A lone value is a dot."""
+    shown = np.abs(y) < _LARGEST
+    if axes.get_yscale() == "log":
+        shown &= y > 1 / _LARGEST
+    if axes.get_xscale() == "log":
+        shown &= x > 0
+    padded = np.pad(shown, 1)
+    alone = np.flatnonzero(shown & ~padded[:-2] & ~padded[2:]).tolist()
+    dots = {"marker": "o", "markersize": 2.5, "markevery": alone} if alone else {}
+    return axes.plot(x, np.where(shown, y, np.nan), **look, **dots)[0]
+
+
+def drawable(values: Floats, log: bool = False) -> bool:
+    return bool(((np.abs(values) < _LARGEST) & (values > 1 / _LARGEST if log else True)).any())
+
+
+def count_along(axes: Axes, title: str, log: bool = False) -> None:
+    """An x axis of whole numbers."""
+    axes.set_xlabel(title)
+    if log:
+        axes.set_xscale("log")
+        return
+    short = EngFormatter(sep="")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: short(value) if value >= 1e6 else f"{value + 0:,.0f}")
+    )
+
+
+def bars(axes: Axes, names: Sequence[str], values: Sequence[float], form: str = "{:,.5g}") -> None:
+    """One labelled bar for each name, from the top down. The names must be labels already."""
+    drawn = axes.barh(range(len(names)), values, height=0.65, color=BLUE)
+    axes.bar_label(drawn, [form.format(value + 0) for value in values], padding=3, fontsize=7.5)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+    axes.margins(x=0.18)
+
+
+def legend_below(figure: Figure, lines: Sequence[Artist], labels: Sequence[str]) -> None:
+    """As many columns as fit. The figure grows, so that the panels keep their size."""
+    columns = max(1, min(len(labels), 112 // (max(map(len, labels)) + 11)))
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(labels) // columns))
+
+
+def label(name: str, longest: int = 28) -> str:
+    """A user's name in a form that matplotlib shows as it is, and that leaves room for the plot."""
+    glyphs = _glyphs()
+    text = "".join(c if c.isprintable() and ord(c) in glyphs else ascii(c)[1:-1] for c in name)
+    if len(text) > longest:
+        # Names that share a stem differ at the end.
+        text = f"{text[: longest // 2]}…{text[longest // 2 + 1 - longest :]}"
+    # A legend drops a label that starts with an underscore, and dollars would start a formula.
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+@cache
+def _glyphs() -> frozenset[int]:
+    return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())

@@ -1,0 +1,106 @@
+"""One HTML file that needs no network and no script. All text is escaped on the way in."""
+
+import base64
+import html
+import io
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..files import replacing, write_text
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_TONES = {"solved": "good"} | dict.fromkeys(
+    ("infeasible", "unbounded", "diverged", "failed"), "bad"
+)
+_LONGEST_TEXT = 2000
+MISSING = "\N{EN DASH}"
+
+
+def number(value: Any, form: str = ",.7g") -> str:
+    """Whole numbers in full, and a dash where there is no value."""
+    if value is None:
+        return MISSING
+    if isinstance(value, int):
+        return f"{value:,}"
+    return format(value + 0.0, form if abs(value) < 1e15 else ".3e")
+
+
+def _escaped(text: str) -> str:
+    text = text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+    return html.escape("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text))
+
+
+def _badge(status: str) -> str:
+    return f'<span class="status {_TONES.get(status, "open")}">{_escaped(status)}</span>'
+
+
+class Page:
+    """Nothing is written until `write`, so a damaged folder keeps the report that it had."""
+
+    def __init__(self, kind: str, title: str) -> None:
+        self.title = title
+        self.images: dict[str, bytes] = {}
+        self._parts = [f'<p class="kind">dualprox {kind}</p>', f"<h1>{_escaped(title)}</h1>"]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{_escaped(text)}</h2>")
+
+    def text(self, text: str, kind: str = "text") -> None:
+        self._parts.append(f'<p class="{kind}">{_escaped(text)}</p>')
+
+    def status(self, status: str, text: str) -> None:
+        self._parts.append(f"<p>{_badge(status)} {_escaped(text)}</p>")
+
+    def facts(self, facts: dict[str, str]) -> None:
+        items = (
+            f"<div><dt>{_escaped(k)}</dt><dd>{_escaped(v)}</dd></div>" for k, v in facts.items()
+        )
+        self._parts.append(f"<dl>{''.join(items)}</dl>")
+
+    def table(self, head: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+        """The first `left` columns hold words, and the others numbers."""
+
+        def line(cells: Sequence[str], tag: str) -> str:
+            parts = []
+            for place, cell in enumerate(cells):
+                content = _badge(cell) if (tag, head[place]) == ("td", "status") else _escaped(cell)
+                parts.append(f"<{tag}{' class=number' * (place >= left)}>{content}</{tag}>")
+            return f"<tr>{''.join(parts)}</tr>\n"
+
+        body = "".join(line(row, "td") for row in rows)
+        self._parts.append(f'<div class="table"><table>\n{line(head, "th")}{body}</table></div>')
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        for kind in ("png", "pdf"):
+            content = io.BytesIO()
+            # Without a date, the same results give the same files.
+            figure.savefig(content, format=kind, metadata={"CreationDate": None})
+            figure.set_layout_engine("none")  # the layout is the slow part, and is now done
+            self.images[f"{name}.{kind}"] = content.getvalue()
+        data = base64.b64encode(self.images[f"{name}.png"]).decode()
+        alternative = _escaped(caption.partition(". ")[0])
+        self._parts.append(
+            f'<figure><img alt="{alternative}" src="data:image/png;base64,{data}">\n'
+            f"<figcaption>{_escaped(caption)} <code>figures/{name}.pdf</code></figcaption></figure>"
+        )
+
+    def write(self, folder: Path) -> Path:
+        for name, content in self.images.items():
+            (folder / "figures").mkdir(exist_ok=True)
+            with replacing(folder / "figures" / name) as file:
+                file.write(content)
+        style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+        lines = [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f"<title>{_escaped(self.title)}</title>\n<style>\n{style}</style>\n</head>\n<body>",
+            *self._parts,
+            "</body>\n</html>\n",
+        ]
+        write_text(folder / "report.html", "\n".join(lines))
+        return folder / "report.html"

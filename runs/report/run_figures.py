@@ -1,0 +1,138 @@
+"""The figures of one run. Each function returns None where there is nothing to draw."""
+
+import re
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ...comms.arrays import Floats
+from .drawing import (
+    BLUE,
+    GREY,
+    bars,
+    count_along,
+    curve,
+    drawable,
+    label,
+    legend_below,
+    panels,
+    pen,
+)
+from .stored import Columns
+
+MOST_BARS = 30
+_MOST_NAMED_AGENTS = 24
+_MOST_AGE_BARS = 60
+_ERRORS = {"residual": "primal residual", "dual_residual": "dual residual", "gap": "gap"}
+# A run this long does most of its moving in a sliver of a linear axis.
+_LONG_RUN = 1000
+
+
+def convergence(trace: Columns) -> Figure | None:
+    keys = [key for key in _ERRORS if drawable(trace[key], log=True)]
+    if not keys:
+        return None
+    figure, (axes,) = panels(height=2.7)
+    axes.set(yscale="log", ylabel="error, in the problem's units")
+    count_along(axes, "round")
+    pens = {key: pen(number) for number, key in enumerate(_ERRORS)}
+    lines = [curve(axes, trace["iteration"], trace[key], **pens[key]) for key in keys]
+    legend_below(figure, lines, [_ERRORS[key] for key in keys])
+    return figure
+
+
+def psi(trace: Columns, unit: str) -> Figure | None:
+    rounds = trace["iteration"]
+    series = {
+        r"dual function $\Psi$": -trace["dual_objective"],
+        "minus the cost at $x$": -trace["objective"],
+    }
+    pens = {name: pen(number) for number, name in enumerate(series) if drawable(series[name])}
+    if not pens:
+        return None
+    figure, (axes,) = panels(height=2.6)
+    axes.set_ylabel(label(f"value ({unit})" if unit else "value"))
+    count_along(axes, "round", log=rounds[-1] > _LONG_RUN)
+    lines = [curve(axes, rounds, series[name], **look) for name, look in pens.items()]
+    legend_below(figure, lines, list(pens))
+    return figure
+
+
+def multipliers(table: Columns) -> Figure | None:
+    """The columns are named as in `theta[0] uc1`."""
+    groups: dict[str, list[tuple[str, str, Floats]]] = {}
+    for name, values in table.items():
+        if (found := re.fullmatch(r"(?s)(theta|mu)(\[\d+\]) (.*)", name)) and drawable(values):
+            groups.setdefault(found[1], []).append((found[3], found[2], values))
+    if not groups:
+        return None
+    rounds = table["iteration"]
+    figure, all_axes = panels(len(groups), height=0.4 + 1.9 * len(groups), sharex=True)
+    for axes, (symbol, series) in zip(all_axes, groups.items(), strict=True):
+        count_along(axes, "round" * (axes is all_axes[-1]), log=rounds[-1] > _LONG_RUN)
+        axes.set_ylabel(rf"multiplier $\{symbol}$")
+        indexed = any(index != "[0]" for _, index, _ in series)
+        lines = [curve(axes, rounds, each[2], **pen(number)) for number, each in enumerate(series)]
+        labels = [label(agent, 22) + f" {index}" * indexed for agent, index, _ in series]
+        axes.legend(lines, labels, loc="center left", bbox_to_anchor=(1.01, 0.5))
+    return figure
+
+
+def named_values(names: list[str], values: list[float], title: str) -> Figure:
+    figure, (axes,) = panels(height=0.8 + 0.2 * len(names))
+    bars(axes, [label(name, 36) for name in names], values)
+    axes.set_xlabel(label(title))
+    return figure
+
+
+def spread(values: Floats, title: str, counted: str) -> Figure | None:
+    """The values in rising order, which takes the same room for any number of them."""
+    if not drawable(values):
+        return None
+    places = np.linspace(0, len(values) - 1, min(len(values), 1000)).round().astype(int)
+    figure, (axes,) = panels(height=2.5)
+    count_along(axes, f"{counted}, from lowest to highest")
+    curve(axes, places + 1.0, np.sort(values)[places], color=BLUE, drawstyle="steps-mid")
+    axes.set_ylabel(label(title))
+    return figure
+
+
+def delays(counts: list[int]) -> Figure:
+    width = -(-len(counts) // _MOST_AGE_BARS)
+    firsts = np.arange(0, len(counts), width)
+    shares = np.add.reduceat(np.array(counts, dtype=float), firsts) / sum(counts)
+    figure, (axes,) = panels(height=2.2)
+    axes.bar(firsts + (width - 1) / 2, shares, width=0.8 * width, color=BLUE)
+    count_along(axes, "age of the information used (rounds)")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylabel("share of uses")
+    axes.grid(False, axis="x")
+    return figure
+
+
+def network(names: list[str], edges: list[tuple[int, int]]) -> Figure:
+    """Few agents stand on a circle with their names; many are laid out by their distances."""
+    named = len(names) <= _MOST_NAMED_AGENTS
+    angles = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
+    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    if not named:
+        graph = nx.empty_graph(len(names))
+        graph.add_edges_from(edges)
+        layout = nx.kamada_kawai_layout if nx.is_connected(graph) else nx.circular_layout
+        places = np.array(list(layout(graph).values()))
+    figure, (axes,) = panels(height=2.2 if len(names) <= 8 else 3.8)
+    links = [places[list(edge)] for edge in edges]
+    axes.add_collection(LineCollection(links, colors=GREY, linewidths=0.8 if named else 0.4))
+    axes.scatter(*places.T, s=70 if named else 12, color=BLUE, zorder=2, clip_on=False)
+    for name, (x, y) in zip(names, places, strict=True) if named else ():
+        side, offset = "left" if x > 0 else "right", (8 if x > 0 else -8, 9 * y)
+        text = label(name, 22)
+        axes.annotate(text, (x, y), offset, textcoords="offset points", ha=side, va="center")
+    if named:
+        axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return figure

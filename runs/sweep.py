@@ -1,0 +1,191 @@
+"""A sweep's folder: which runs it holds, whether they are still current, and their summary."""
+
+import itertools
+import json
+import math
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..comms.errors import InputError
+from . import folders
+from .files import file_name, write_table, write_text
+from .result import read_result
+from .sweep_plan import Plan, Point, identity, value_of
+
+FORMAT = 1
+RECORD, SUMMARY, LOG = "sweep.json", "summary.csv", "failure.txt"
+FAILED, PENDING = "failed", "pending"
+_COPIED = (
+    *("method", "iterations", "ticks", "objective", "dual_objective"),
+    *("residual", "gap", "max_staleness"),
+)
+_REMEDY = "Choose another --out, or add --overwrite."
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Entry:
+    """One run. `failure` says why its last attempt left no result."""
+
+    values: Point
+    folder: str
+    fingerprint: str | None = None
+    failure: str = ""
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{key}={text}" for key, text in self.values.items())
+
+
+@dataclass
+class Sweep:
+    """`runs` are those of the latest command, and `earlier` those that it did not ask for."""
+
+    folder: Path
+    name: str
+    runs: list[Entry] = field(default_factory=list)
+    earlier: list[Entry] = field(default_factory=list)
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.runs[0].values)
+
+    def row(self, entry: Entry) -> Row:
+        """The run's line of the summary, from what is in its folder now."""
+        result: dict[str, Any] = {}
+        with suppress(InputError):
+            result = read_result(self.folder / entry.folder)
+        status = result.get("status", PENDING)
+        cause = result.get("message", "") if status != "solved" else ""
+        if entry.failure and status in (PENDING, "interrupted"):
+            result, status, cause = {}, FAILED, entry.failure
+        traffic = result.get("traffic", {})
+        return {
+            "status": status,
+            **{key: result.get(key) for key in _COPIED},
+            **{key: traffic.get(key) for key in ("messages", "bytes")},
+            "seconds": result.get("seconds", {}).get("solve"),
+            "folder": entry.folder,
+            "cause": cause,
+        }
+
+    def can_resume(self, entry: Entry) -> bool:
+        return (self.folder / entry.folder / "checkpoint" / "manifest.json").exists()
+
+    def holds_results(self, entry: Entry) -> bool:
+        return self.can_resume(entry) or (self.folder / entry.folder / "result.json").exists()
+
+    def save(self) -> None:
+        data = {"format": FORMAT, "name": self.name, "keys": self.keys}
+        entries = {key: list(map(asdict, getattr(self, key))) for key in ("runs", "earlier")}
+        write_text(self.folder / RECORD, json.dumps(data | entries, indent=2) + "\n")
+
+    def write_summary(self, rows: list[Row]) -> None:
+        table = {key: [_cell(key, entry.values[key]) for entry in self.runs] for key in self.keys}
+        for column in rows[0]:
+            # `--vary method=...` has taken that heading for the value that was asked for.
+            heading = f"{column}_used" if column in table else column
+            table[heading] = [row[column] for row in rows]
+        write_table(self.folder / SUMMARY, table)
+
+
+def _cell(key: str, text: str) -> Any:
+    """A number stays one, so that a spreadsheet can plot it."""
+    value = value_of(key, text)
+    plain = type(value) in (int, str) or (type(value) is float and math.isfinite(value))
+    return value if plain else text
+
+
+def read_sweep(folder: Path) -> Sweep:
+    path = folder / RECORD
+    try:
+        data = json.loads(path.read_bytes())
+        if data["format"] == FORMAT:
+            runs, earlier = ([_entry(each) for each in data[key]] for key in ("runs", "earlier"))
+            if len({tuple(entry.values) for entry in runs}) != 1:
+                raise ValueError("the runs differ in their keys")
+            return Sweep(folder, str(data["name"]), runs, earlier)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the folder of a sweep.") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: the file is damaged. Sweep again with --overwrite.") from None
+    raise InputError(f"{path}: this is not a sweep of format {FORMAT}. Upgrade dualprox.")
+
+
+def _entry(data: dict[str, Any]) -> Entry:
+    entry = Entry(**data)
+    identity(entry.values)
+    if entry.folder in ("", "..") or Path(entry.folder).name != entry.folder:
+        raise ValueError("a run lies outside the sweep's folder")
+    return entry
+
+
+def open_sweep(plan: Plan, out: Path | None, overwrite: bool) -> Sweep:
+    """Make the folder ready. Unless `overwrite`, results that the plan would not give refuse it."""
+    name = plan.name()
+    sweep = Sweep(out or Path("results", f"{file_name(name)}-sweep"), name)
+    known = {identity(entry.values): entry for entry in _claim(sweep.folder, overwrite)}
+    taken = {entry.folder.casefold() for entry in known.values()}
+    for point in plan.points:
+        entry = known.pop(identity(point), None) or _new_entry(sweep, point, taken, overwrite)
+        entry.values = point
+        if sweep.holds_results(entry) and entry.fingerprint != plan.fingerprint(point):
+            raise InputError(
+                f"{sweep.folder / entry.folder}: the scenario, a data file, a plugin or --set has "
+                f"changed since this run was made. {_REMEDY}"
+            )
+        sweep.runs.append(entry)
+    sweep.earlier = [entry for entry in known.values() if sweep.holds_results(entry)]
+    sweep.save()
+    return sweep
+
+
+def _claim(folder: Path, overwrite: bool) -> list[Entry]:
+    """The runs that are already here, and that stay."""
+    entries: list[Entry] = []
+    if os.path.lexists(folder / RECORD):
+        with suppress(*([InputError] if overwrite else [])):
+            before = read_sweep(folder)
+            entries = before.runs + before.earlier
+    elif not overwrite:
+        _require_unused(folder)
+    folders.require_writable(folder)
+    if not overwrite:
+        return entries
+    for entry in entries:
+        _clear(folder / entry.folder)
+    folders.claim(folder, overwrite)
+    return []
+
+
+def _require_unused(folder: Path) -> None:
+    for name in (SUMMARY, *folders.RUN_FILES):
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder} already holds {name}. {_REMEDY}")
+
+
+def _clear(folder: Path) -> None:
+    """Remove a run's own files. Anything else that the user keeps there stays."""
+    if folder.is_dir():
+        folders.claim(folder, overwrite=True)
+        (folder / LOG).unlink(missing_ok=True)
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _new_entry(sweep: Sweep, point: Point, taken: set[str], overwrite: bool) -> Entry:
+    parts = (f"{key}={file_name(text).strip('_') or '_'}" for key, text in point.items())
+    stem = file_name("+".join(parts))
+    names = (stem + (f"-{number}" if number > 1 else "") for number in itertools.count(1))
+    # Some file systems ignore case.
+    name = next(name for name in names if name.casefold() not in taken)
+    taken.add(name.casefold())
+    if overwrite:
+        _clear(sweep.folder / name)
+    else:
+        _require_unused(sweep.folder / name)
+    return Entry(point, name)
