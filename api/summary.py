@@ -29,11 +29,12 @@ def _delay(solver: Solver) -> str:
 
 def headline(solver: Solver) -> str:
     network, delay = solver.network(), _delay(solver)
-    return (
+    first = (
         f"{one_line(solver.name)}: {counted(network['agents'], 'agent')}, "
         f"{counted(network['links'], 'link')} ({network['topology']}), {solver.method_name} on "
-        f"{counted(solver.transport.size, 'rank')}{'' if delay == 'none' else f', delay {delay}'}"
+        f"{counted(solver.transport.size, 'rank')}"
     )
+    return first if delay == "none" else f"{first}\ndelay: {delay}"
 
 
 def description(solver: Solver) -> list[str]:

@@ -113,7 +113,7 @@ def _read_numbers(value: Any, info: ValidationInfo) -> Floats:
 def _require_numbers(value: Any, depth: int = 0) -> None:
     if depth > MAX_NESTING:
         raise Mistake(f"lists nest more than {MAX_NESTING} deep. Give at most a matrix.")
-    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         if not set(map(type, value)) <= {float, int}:
             for entry in value:
                 _require_numbers(entry, depth + 1)

@@ -125,16 +125,15 @@ class Agent(Model):
     file: Text | None = None
 
 
-def _check_version(value: Any) -> Any:
-    if type(value) not in (int, float) or value != VERSION:
+def _check_version(value: int) -> int:
+    if value != VERSION:
         raise Mistake(
-            f"this dualprox reads version {VERSION}, not {shown(value)}. "
-            "Upgrade it, or mend the number."
+            f"this dualprox reads version {VERSION}, not {value}. Upgrade it, or mend the number."
         )
     return value
 
 
-Version = Annotated[int, BeforeValidator(_check_version)]
+Version = Annotated[int, BeforeValidator(_check_version), WHOLE]
 
 
 class AgentFile(Agent):
