@@ -6,7 +6,6 @@ the age of a piece is measured end to end, multiplier out and piece back: our cl
 echo. A rank updates only while that age is within the bound for every neighbouring rank.
 """
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .exchange import Exchange, Respond
 from .faults import Faults
+from .idling import Idler
 
 _HEADER = 2  # the clock and the echo
 _SECONDS_BETWEEN_VOTES = 0.002
@@ -60,6 +60,7 @@ class FreeRounds:
         self.carries: Callable[[Floats], bool] = bool
         self.latest: Floats | None = None  # our rows of A x, as last used
         self._wide: Floats | None = None
+        self._idler = Idler()
         self._voted = 0.0
         self._pausing = False
 
@@ -91,7 +92,7 @@ class FreeRounds:
             if self._age() <= self.bound and self.clock < self.limit:
                 return x, pieces
             self._pause_if_voted()
-            os.sched_yield()
+            self._idler.give_way()
             self.mailbox.watchdog.look(since)
             if news := self._receive(wide):
                 x = respond(matrix.transposed.dot(wide))

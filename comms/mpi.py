@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from .arrays import Floats
 from .errors import AgentError, InputError
+from .idling import Idler
 from .mailbox import Mailbox
 from .transport import Transport
 from .watchdog import Watchdog
@@ -33,6 +34,7 @@ class MpiTransport(Transport):
         self.comm = comm.Dup()
         self.rank, self.size = comm.rank, comm.size
         self.watchdog = Watchdog(self.comm, self.abort)
+        self._idler = Idler()
         self._persistent: list[MPI.Prequest] = []
         self._mailboxes: list[Mailbox] = []
         self._next_tag = _FIRST_CHANNEL_TAG
@@ -41,7 +43,7 @@ class MpiTransport(Transport):
         """Poll rather than block, so that signals are handled and silence is noticed."""
         spins, since = 0, 0.0
         while not MPI.Request.Testall(requests):
-            os.sched_yield()
+            self._idler.give_way()
             spins += 1
             if spins == _SPINS_BETWEEN_LOOKS:
                 spins, since = 0, since or time.monotonic()
