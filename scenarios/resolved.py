@@ -29,7 +29,7 @@ def resolved(source: Source, spec: Scenario) -> dict[str, Any]:
         setting = getattr(spec, key)
         if isinstance(setting, Model):
             data[key] = {name: value for name, value in setting if value is not None}
-    data = plain_data(data, source.folder)
+    data = {key: plain_data(value, source.folder) for key, value in data.items()}
     sections = [(data.get(key), name) for key, name in _PATHS.items()]
     for section, name in sections + [(agent, "file") for agent in data.get("agents") or ()]:
         if section and section.get(name):

@@ -113,12 +113,11 @@ def _functions(group: Group, agent: int, constant: float) -> Data:
 
 def _terms_by_row(group: Group, names: Names) -> list[Data]:
     """Each row's coefficients by agent, without the transfers."""
-    part, entries = group.part, group.matrix.entries()
-    rows, columns, values = (each[group.is_shown[entries[1]]] for each in entries)
+    part, (rows, columns, values) = group.part, group.matrix.entries()
     holders = group.variable_owner()[columns]
     places = columns - part.starts[holders]
     terms: list[Data] = [{} for _ in group.rhs]
-    lists = (each.tolist() for each in (rows, holders, places, values))
+    lists = (each[group.is_shown[columns]].tolist() for each in (rows, holders, places, values))
     for row, holder, place, value in zip(*lists, strict=True):
         terms[row].setdefault(names[holder], [0.0] * int(part.shown[holder]))[place] = value
     return terms

@@ -58,8 +58,9 @@ class Job:
 @contextmanager
 def started(*command, **variables):
     """A job in a session of its own, as from a terminal. Whatever is left of it is ended."""
-    inherited = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
-    defaults = {"OMP_NUM_THREADS": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+    dropped = "PYTEST", "PYTHONDONTWRITEBYTECODE"  # or each rank would compile the sources anew
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith(dropped)}
+    defaults = {"OMP_NUM_THREADS": "1", "OMPI_MCA_mpi_yield_when_idle": "0"}
     with subprocess.Popen(
         list(map(str, command)),
         env=inherited | defaults | {"DUALPROX_GRACE_SECONDS": "30"} | variables,

@@ -1,0 +1,229 @@
+"""The real command when it is stopped, killed or frozen, or when a user's code fails."""
+
+import json
+import os
+import random
+import shlex
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import (
+    DUALPROX,
+    ENDLESS,
+    PAPER,
+    SAVE_ALWAYS,
+    assert_nothing_left,
+    joined,
+    mpiexec,
+    pid_of,
+    plugin,
+    result_in,
+    run,
+    started,
+)
+
+import dualprox
+
+pytestmark = pytest.mark.processes
+
+# A job ends in a second or two on an idle machine; the rest is for a busy one.
+SOON = 20
+MANIFEST = "out/checkpoint/manifest.json"
+LATE = {"method": {"name": "asyn-dpg"}, "delay": {"type": "random", "bound": 2, "per_link": True}}
+FREE = {"method": {"name": "asyn-dpg"}, "delay": {"type": "free", "bound": 2}}
+
+FAILING_COST = """
+import dualprox
+
+@dualprox.register("cost", "failing")
+class Failing:
+    strong_convexity, calls = 2.0, 0
+
+    def value(self, x):
+        return x @ x
+
+    def gradient(self, x):
+        self.calls += 1
+        if self.calls > 100:
+            raise ZeroDivisionError("a slip")
+        return 2 * x
+"""
+
+# Signals one rank just before it calls a function for the given time.
+SIGNAL_AT_CALL = """
+import itertools, signal
+from dualprox.comms.free import FreeRounds
+from dualprox.comms.mpi import MpiTransport
+calls, original = itertools.count(1), {function}
+
+def counted(*arguments):
+    if launched_rank() == {rank} and next(calls) == {call}:
+        Path("signalled").touch()
+        os.kill(os.getpid(), signal.{name})
+    return original(*arguments)
+
+{function} = counted
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def endless(overrides, *options, scenario="paper-market"):
+    settings = [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+    return *DUALPROX, "run", scenario, "--out", "out", *settings, *ENDLESS, *options
+
+
+def assert_resumes_to_the_optimum(overrides, ranks=1):
+    """In lockstep, it must also have the very iterates of a run that was never stopped."""
+    overrides, limit = dict(overrides), "stop.max_iterations"
+    if ranks > 1:  # ranks take it some way, and one process, which is far quicker, does the rest
+        saved = json.loads(Path(MANIFEST).read_text())["content"]["tally"]["iterations"]
+        ended = run(*DUALPROX, "resume", "out", "-n", ranks, "--set", f"{limit}={saved + 99}")
+        assert (ended.code, ended.errors, result_in("out")["ranks"]) == (3, "", ranks)
+    dualprox.resume("out", overrides={"stop.tolerance": 1e-6, limit: 1_000_000})
+    result = result_in("out")
+    assert result["status"] == "solved"
+    assert not [warning for warning in result["warnings"] if "starts again" in warning]
+    np.testing.assert_allclose(joined(result["agents"], "x"), PAPER["x"], atol=1e-2)
+    if overrides["delay"]["type"] != "free":
+        overrides["stop"] = {"tolerance": 0, "max_iterations": result["iterations"]}
+        unbroken = dualprox.solve("paper-market", overrides=overrides).agents
+        for key in ("theta", "mu"):
+            found = joined(result["agents"], key)
+            np.testing.assert_allclose(found, joined(unbroken, key), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "overrides"),
+    [
+        (signal.SIGINT, 3, LATE),
+        (signal.SIGTERM, 2, FREE),
+        (signal.SIGINT, 1, LATE),
+        (signal.SIGTERM, 1, LATE),
+    ],
+)
+def test_a_signal_stops_all_ranks_with_a_result_and_a_checkpoint(number, ranks, overrides):
+    with started(*endless(overrides, "-n", ranks, *plugin())) as job:
+        job.wait_for("out/resolved.yaml")
+        os.killpg(job.process.pid, number)  # as a terminal sends Ctrl-C
+        ended = job.finish(SOON)
+    assert (ended.code, ended.errors, result_in("out")["status"]) == (3, "", "interrupted")
+    assert_nothing_left()
+    assert_resumes_to_the_optimum(overrides)
+
+
+def test_launch_sh_passes_a_signal_on():
+    """Its set-up is marked as done, with this Python standing in for that of .venv."""
+    for name in ("launch.sh", "pyproject.toml"):
+        shutil.copy(Path(__file__).parents[1] / name, name)
+    for folder in ("bin", "launch-state"):
+        Path(".venv", folder).mkdir(parents=True)
+    shutil.copy("pyproject.toml", ".venv/launch-state/run")
+    Path(".venv/launch-state/home").write_text(os.getcwd())
+    Path(".venv/bin/python").symlink_to(sys.executable)
+    Path(".venv/bin/dualprox").write_text(f'#!/bin/sh\nexec {shlex.join(DUALPROX)} "$@"\n')
+    Path(".venv/bin/dualprox").chmod(0o755)
+    with started("./launch.sh", "-n", 2, "--out", "out", *ENDLESS, *plugin()) as job:
+        job.wait_for("out/resolved.yaml")
+        job.process.terminate()
+        ended = job.finish(SOON)
+    assert (ended.code, ended.errors, result_in("out")["status"]) == (3, "", "interrupted")
+    assert Path(MANIFEST).exists()
+    assert_nothing_left()
+
+
+@pytest.mark.parametrize("target", ["one rank", "mpiexec"])
+def test_a_signal_under_the_users_own_launcher(target):
+    with started(*mpiexec(), "-n", 2, *endless(LATE, *plugin())) as job:
+        job.wait_for("out/resolved.yaml")
+        if target == "mpiexec":
+            job.process.send_signal(signal.SIGUSR1)  # which both MPIs pass on
+        else:
+            os.kill(pid_of(1), signal.SIGTERM)
+        ended = job.finish(SOON)
+    assert (ended.code, result_in("out")["status"]) == (3, "interrupted")
+    assert_nothing_left()
+
+
+@pytest.mark.parametrize(("seed", "overrides", "ranks"), [(1, LATE, 2), (2, FREE, 3)])
+def test_resume_after_a_rank_is_killed(seed, overrides, ranks):
+    chance = random.Random(seed)
+    saves = "--set", "checkpoint.every_seconds=0.05"
+    with started(*endless(overrides, "-n", 5 - ranks, *saves, *plugin())) as job:
+        job.wait_for(MANIFEST)
+        time.sleep(chance.uniform(0, 0.3))
+        os.kill(pid_of(chance.randrange(5 - ranks)), signal.SIGKILL)
+        ended = job.finish(SOON)
+    assert ended.code == 1
+    assert_nothing_left()
+    assert_resumes_to_the_optimum(overrides, ranks)
+
+
+# Rank 0 flushes its own file, the folder, the manifest and the folder; the others the first two.
+@pytest.mark.parametrize(("rank", "flush"), [(0, 1), (0, 3), (0, 4), (1, 1)])
+def test_resume_after_a_rank_is_killed_during_a_checkpoint(rank, flush):
+    saves = random.Random(10 * rank + flush).randint(2, 9)
+    call = flush + (2 * saves if rank else 1 + 4 * saves)
+    trap = SIGNAL_AT_CALL.format(function="os.fsync", rank=rank, call=call, name="SIGKILL")
+    ended = run(*endless(LATE, "-n", 2, *SAVE_ALWAYS, *plugin(trap)))
+    assert ended.code == 1
+    assert len(os.listdir("out/checkpoint")) > 3, "no save was under way"
+    assert_nothing_left()
+    assert_resumes_to_the_optimum(LATE)
+    assert len(os.listdir("out/checkpoint")) == 2
+
+
+def test_an_exception_on_one_rank_ends_the_job_and_names_the_agent():
+    overrides = {"method": "pdhg", "agents.user3.cost": {"type": "failing"}}
+    with started(*endless(overrides, "-n", 2, *plugin(FAILING_COST))) as job:
+        job.wait_for("pid-1")
+        ended = job.finish(SOON)
+    assert ended.code == 1
+    assert "'user3'" in ended.the_error()
+    assert "ZeroDivisionError: a slip" in ended.the_error()
+    assert_nothing_left()
+
+
+def test_a_full_disk_on_one_rank_ends_the_job_and_names_it():
+    full = """
+def fsync(descriptor):
+    raise OSError(28, "No space left on device")
+if launched_rank():
+    os.fsync = fsync
+"""
+    ended = run(*endless(LATE, "-n", 2, *SAVE_ALWAYS, *plugin(full)))
+    assert ended.code == 1
+    assert "rank 1 (agents user2, user3)" in ended.the_error()
+    assert "No space left" in ended.the_error()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "rank", "function", "call"),
+    [
+        (LATE, 0, "MpiTransport._combine", 30),
+        (LATE | {"checkpoint.every_seconds": 0}, 1, "MpiTransport.gather", 3),
+        # The rank at the far end of the path never has to wait, and must not be blamed.
+        (FREE, 2, "FreeRounds.round", 20),
+    ],
+    ids=["lockstep", "in a checkpoint", "free"],
+)
+def test_a_frozen_rank_is_named(overrides, rank, function, call):
+    trap = SIGNAL_AT_CALL.format(function=function, rank=rank, call=call, name="SIGSTOP")
+    Path("path.yaml").write_text("market: {random: 3}\ntopology: path\n")
+    overrides = overrides | {"stop.rank_timeout_seconds": 3}
+    options = "-n", 3, *plugin(trap)
+    with started(*endless(overrides, *options, scenario="path.yaml")) as job:
+        job.wait_for("signalled")
+        ended = job.finish(SOON + 3)
+    name = ["supplier0", "supplier1", "consumer2"][rank]
+    assert ended.code == 1
+    assert ended.the_error().startswith(f"error: rank {rank} (agent {name}) did not answer for 3 s")
+    assert_nothing_left()
