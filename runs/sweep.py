@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import os
+import shutil
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -158,7 +159,9 @@ def _claim(folder: Path, overwrite: bool) -> list[Entry]:
         return entries
     for entry in entries:
         _clear(folder / entry.folder)
-    folders.claim(folder, overwrite)
+    if entries:
+        shutil.rmtree(folder / "figures", ignore_errors=True)
+    folders.clear(folder)
     return []
 
 
@@ -171,7 +174,7 @@ def _require_unused(folder: Path) -> None:
 def _clear(folder: Path) -> None:
     """Remove a run's own files. Anything else that the user keeps there stays."""
     if folder.is_dir():
-        folders.claim(folder, overwrite=True)
+        folders.clear(folder)
         (folder / LOG).unlink(missing_ok=True)
         with suppress(OSError):
             folder.rmdir()

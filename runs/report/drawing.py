@@ -10,7 +10,7 @@ from matplotlib import font_manager, style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from ...comms.arrays import Floats
 
@@ -22,6 +22,7 @@ WIDTH = 7.2  # inches: the text width of a two-column journal
 _FONT = "DejaVu Sans"  # it comes with matplotlib, so figures look alike everywhere
 # Axes overflow when they pad or place ticks around numbers near the largest float.
 _LARGEST = 1e100
+_LONG_RUN = 1000
 _STYLE = {
     "font.family": _FONT,
     "font.size": 8.5,
@@ -72,8 +73,9 @@ def curve(axes: Axes, x: Floats, y: Floats, **look: Any) -> Artist:
         shown &= x > 0
     padded = np.pad(shown, 1)
     alone = np.flatnonzero(shown & ~padded[:-2] & ~padded[2:]).tolist()
-    dots = {"marker": "o", "markersize": 2.5, "markevery": alone} if alone else {}
-    return axes.plot(x, np.where(shown, y, np.nan), **look, **dots)[0]
+    if alone:
+        look |= {"marker": "o", "markersize": 2.5, "markevery": alone}
+    return axes.plot(x, np.where(shown, y, np.nan), **look)[0]
 
 
 def drawable(values: Floats, log: bool = False) -> bool:
@@ -86,14 +88,21 @@ def count_along(axes: Axes, title: str, log: bool = False) -> None:
     if log:
         axes.set_xscale("log")
         return
-    short = EngFormatter(sep="")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: short(value) if value >= 1e6 else f"{value + 0:,.0f}")
-    )
+    axes.xaxis.set_major_formatter("{x:,.0f}")
 
 
-def bars(axes: Axes, names: Sequence[str], values: Sequence[float], form: str = "{:,.5g}") -> None:
+def rounds_from_zero(axes: Axes, title: str, rounds: Floats) -> None:
+    """A long run moves most in its first rounds, so it gets a log axis with a place for 0."""
+    if rounds[-1] <= _LONG_RUN:
+        count_along(axes, title)
+        return
+    first = 10 ** np.ceil(np.log10(rounds[rounds > 0][0]))
+    axes.set_xscale("symlog", linthresh=first, linscale=0.4)
+    axes.set(xlabel=title, xlim=(0, 1.2 * rounds[-1]))
+
+
+def bars(axes: Axes, names: Sequence[str], values: Sequence[float], form: str) -> None:
     """One labelled bar for each name, from the top down. The names must be labels already."""
     drawn = axes.barh(range(len(names)), values, height=0.65, color=BLUE)
     axes.bar_label(drawn, [form.format(value + 0) for value in values], padding=3, fontsize=7.5)
@@ -104,9 +113,11 @@ def bars(axes: Axes, names: Sequence[str], values: Sequence[float], form: str = 
     axes.margins(x=0.18)
 
 
-def legend_below(figure: Figure, lines: Sequence[Artist], labels: Sequence[str]) -> None:
-    """As many columns as fit. The figure grows, so that the panels keep their size."""
-    columns = max(1, min(len(labels), 112 // (max(map(len, labels)) + 11)))
+def legend_below(
+    figure: Figure, lines: Sequence[Artist], labels: Sequence[str], columns: int = 0
+) -> None:
+    """By default, as many columns as fit. The figure grows, so that the panels keep their size."""
+    columns = columns or max(1, min(len(labels), 112 // (max(map(len, labels)) + 11)))
     figure.legend(lines, labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(labels) // columns))
 

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .drawing import COLOURS, GREY, count_along, curve, legend_below, panels, pen
+from .drawing import GREY, count_along, curve, legend_below, panels, pen, rounds_from_zero
 from .page import Page, number
 from .paper_runs import LAST_ERROR, RULES, Study
 
 _TITLES = {"paper": "The paper's steps", "local": "Local steps (the default)"}
 _ROUND = "round $k$"
 _ERROR = r"error $\Psi(\lambda(k)) - \Psi^*$"
-_BOUND = {"linewidth": 0.7, "linestyle": "-"}
+_THIN = 0.7
 
 
 def paper_page(study: Study) -> Page:
@@ -48,8 +48,8 @@ def _simulation_2(page: Page, study: Study) -> None:
     page.heading("Simulation 2: delays")
     caption = (
         "The error of Algorithm 2 under the worst delay, τ(k) = max(0, k \N{MINUS SIGN} D). The "
-        "paper's step is 1/(h(D+1)²), and the thin lines are the bounds Λ/k of Theorem 2. Local "
-        "steps shrink only as 1/(D+1); the theorem does not cover them."
+        "paper's step is 1/(h(D+1)²), and the straight lines are the bounds Λ/k of Theorem 2. "
+        "Local steps shrink only as 1/(D+1); the theorem does not cover them."
     )
     page.figure("delays", _delays(study), caption)
     rows = []
@@ -70,7 +70,7 @@ def _multipliers(study: Study) -> Figure:
     for column, (rule, history) in enumerate(study.histories.items()):
         upper, lower = all_axes[column], all_axes[column + 2]
         upper.set_title(_TITLES[rule])
-        count_along(lower, _ROUND, log=True)
+        rounds_from_zero(lower, _ROUND, history.rounds)
         for axes, table in ((upper, history.theta), (lower, history.mu)):
             lines = [curve(axes, history.rounds, y, **pen(i)) for i, y in enumerate(table.T)]
     all_axes[0].set_ylabel(r"multiplier $\theta_i(k)$")
@@ -90,13 +90,15 @@ def _psi(study: Study) -> Figure:
         lines.append(curve(value, rounds, history.psi, **pen(place)))
         curve(error, rounds, history.psi - study.psi_star, **pen(place))
     lines.append(curve(value, rounds, study.smooth, **pen(2)))
-    lines.append(curve(error, rounds, study.bounds[0] / rounds, color=GREY, **_BOUND))
+    lines.append(
+        curve(error, rounds, study.bounds[0] / rounds.clip(1), color=GREY, linewidth=_THIN)
+    )
     for name, level, rise in ((r"\Psi^*", study.psi_star, 4), (r"P(\lambda^*)", study.p_star, -11)):
         text, end = f"${name}$ = {level:,.2f}", (rounds[-1], level)
         value.annotate(text, end, (0, rise), textcoords="offset points", ha="right")
-    value.set_ylim(bottom=min(0, study.smooth.min()))
+    value.margins(y=0.12)
     labels = [r"$\Psi$, paper's step", r"$\Psi$, local steps", "$P$, paper's step", "Theorem 1"]
-    legend_below(figure, lines, labels)
+    legend_below(figure, lines, labels, columns=len(labels))
     return figure
 
 
@@ -110,11 +112,11 @@ def _delays(study: Study) -> Figure:
         count_along(axes, _ROUND, log=True)
         runs = [study.errors[rule, delay] for delay in delays]
         lines = [curve(axes, each.rounds, each.error, **pen(i)) for i, each in enumerate(runs)]
-    for colour, delay in zip(COLOURS, delays, strict=False):
+    for place, delay in enumerate(delays):
         # The theorem holds for k = K + 1, with K at least 1 and at least D/2.
         rounds = np.array([max(1, math.ceil(delay / 2)) + 1, last])
-        curve(all_axes[0], rounds, study.bounds[delay] / rounds, color=colour, **_BOUND)
-    lines.append(Line2D([], [], color=GREY, linewidth=_BOUND["linewidth"]))
-    labels = [*(f"$D$ = {delay}" for delay in delays), "Theorem 2"]
-    figure.legend(lines, labels, loc="outside lower center", ncols=len(labels))
+        curve(all_axes[0], rounds, study.bounds[delay] / rounds, linewidth=_THIN, **pen(place))
+    lines.append(Line2D([], [], color=GREY, linewidth=_THIN))
+    labels = [*(f"$D$ = {delay}" for delay in delays), "thin: Theorem 2"]
+    legend_below(figure, lines, labels, columns=len(labels))
     return figure

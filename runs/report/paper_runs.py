@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,6 @@ def _job(rule: str, delay: int, stop: dict[str, Any]) -> Job:
     return Job(shipped()["paper-market"], overrides)
 
 
-@cache
 def _after(rounds: int, rule: str, delay: int) -> Result:
     return run(_job(rule, delay, {"tolerance": 0, "max_iterations": rounds}), LocalTransport())
 
@@ -99,7 +97,7 @@ def _lambda(result: Result) -> Floats:
 
 
 def _history(rule: str) -> History:
-    rounds = np.unique(np.geomspace(1, _LAST_ROUND, _SAMPLES).round())
+    rounds = np.unique([0, *np.geomspace(1, _LAST_ROUND, _SAMPLES).round()])
     results = [_after(int(k), rule, 0) for k in rounds]
     theta, mu = (np.array([_column(each, key) for each in results]) for key in ("theta", "mu"))
     return History(rounds, theta, mu, np.array([_psi(each) for each in results]))

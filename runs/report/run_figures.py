@@ -20,6 +20,7 @@ from .drawing import (
     legend_below,
     panels,
     pen,
+    rounds_from_zero,
 )
 from .stored import Columns
 
@@ -27,8 +28,6 @@ MOST_BARS = 30
 _MOST_NAMED_AGENTS = 24
 _MOST_AGE_BARS = 60
 _ERRORS = {"residual": "primal residual", "dual_residual": "dual residual", "gap": "gap"}
-# A run this long does most of its moving in a sliver of a linear axis.
-_LONG_RUN = 1000
 
 
 def convergence(trace: Columns) -> Figure | None:
@@ -55,7 +54,7 @@ def psi(trace: Columns, unit: str) -> Figure | None:
         return None
     figure, (axes,) = panels(height=2.6)
     axes.set_ylabel(label(f"value ({unit})" if unit else "value"))
-    count_along(axes, "round", log=rounds[-1] > _LONG_RUN)
+    rounds_from_zero(axes, "round", rounds)
     lines = [curve(axes, rounds, series[name], **look) for name, look in pens.items()]
     legend_below(figure, lines, list(pens))
     return figure
@@ -72,7 +71,7 @@ def multipliers(table: Columns) -> Figure | None:
     rounds = table["iteration"]
     figure, all_axes = panels(len(groups), height=0.4 + 1.9 * len(groups), sharex=True)
     for axes, (symbol, series) in zip(all_axes, groups.items(), strict=True):
-        count_along(axes, "round" * (axes is all_axes[-1]), log=rounds[-1] > _LONG_RUN)
+        rounds_from_zero(axes, "round" * (axes is all_axes[-1]), rounds)
         axes.set_ylabel(rf"multiplier $\{symbol}$")
         indexed = any(index != "[0]" for _, index, _ in series)
         lines = [curve(axes, rounds, each[2], **pen(number)) for number, each in enumerate(series)]
@@ -83,7 +82,7 @@ def multipliers(table: Columns) -> Figure | None:
 
 def named_values(names: list[str], values: list[float], title: str) -> Figure:
     figure, (axes,) = panels(height=0.8 + 0.2 * len(names))
-    bars(axes, [label(name, 36) for name in names], values)
+    bars(axes, [label(name) for name in names], values, "{:,.2f}")
     axes.set_xlabel(label(title))
     return figure
 
@@ -126,7 +125,9 @@ def network(names: list[str], edges: list[tuple[int, int]]) -> Figure:
     figure, (axes,) = panels(height=2.2 if len(names) <= 8 else 3.8)
     links = [places[list(edge)] for edge in edges]
     axes.add_collection(LineCollection(links, colors=GREY, linewidths=0.8 if named else 0.4))
-    axes.scatter(*places.T, s=70 if named else 12, color=BLUE, zorder=2, clip_on=False)
+    axes.scatter(
+        places[:, 0], places[:, 1], s=70 if named else 12, color=BLUE, zorder=2, clip_on=False
+    )
     for name, (x, y) in zip(names, places, strict=True) if named else ():
         side, offset = "left" if x > 0 else "right", (8 if x > 0 else -8, 9 * y)
         text = label(name, 22)

@@ -4,8 +4,10 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...comms.arrays import Floats
 from ..sweep import SUMMARY, Entry, Row, Sweep, read_sweep
 from .drawing import bars, count_along, curve, drawable, label, legend_below, panels, pen
 from .page import MISSING, Page, number
@@ -14,6 +16,8 @@ from .stored import TRACE, Columns, read_columns, reading
 _MOST_ROWS, _MOST_CURVES, _MOST_BARS = 500, 12, 40
 # Where the longest run is this many times the shortest, only a log axis shows both.
 _WIDE_RANGE = 10
+_HEADROOM = 1e3
+_LONGEST_NAME = 52
 _COLUMNS = {
     "iterations": ("rounds", ""),
     "ticks": ("ticks", ""),
@@ -45,7 +49,7 @@ def sweep_page(folder: Path) -> Page:
     solved = [run for run in runs if run[1]["status"] == "solved"]
     if 1 < len(solved) <= _MOST_BARS:
         page.heading("Effort")
-        page.figure("effort", _effort(sweep, solved), "What each solved run took.")
+        page.figure("effort", _effort(solved), "What each solved run took.")
     return page
 
 
@@ -77,49 +81,51 @@ def _curves(page: Page, sweep: Sweep, runs: list[Run]) -> None:
     if len(chosen) < len(runs):
         page.text(f"These are {len(chosen)} of the {len(runs):,} runs, evenly spaced in the table.")
     for name, (column, unit, meaning) in _CLOCKS.items():
-        figure = _overlay(sweep, chosen, traces, errors, column, unit)
+        figure = _overlay(chosen, traces, errors, column, unit)
         page.figure(name, figure, f"The residual and the gap against {name}. {meaning}")
 
 
 def _overlay(
-    sweep: Sweep, runs: list[Run], traces: list[Columns], errors: list[str], clock: str, unit: str
+    runs: list[Run], traces: list[Columns], errors: list[str], clock: str, unit: str
 ) -> Figure:
     figure, all_axes = panels(1, len(errors), sharex=True)
     ends = [trace[clock].max(initial=1) for trace in traces]
+    solved = [t for t, (_, row) in zip(traces, runs, strict=True) if row["status"] == "solved"]
     for axes, error in zip(all_axes, errors, strict=True):
         axes.set(yscale="log", ylabel="primal residual" if error == "residual" else error)
         count_along(axes, unit, log=max(ends) > _WIDE_RANGE * min(ends))
         lines = [curve(axes, t[clock], t[error], **pen(place)) for place, t in enumerate(traces)]
-        # A run that diverges would squeeze the others into a sliver.
-        calm = [
-            t[error] for t, run in zip(traces, runs, strict=True) if run[1]["status"] == "solved"
-        ]
-        top = max((np.nanmax(values, initial=0) for values in calm), default=0)
-        low, high = axes.get_ylim()
-        if low < top < high / 1e4:
-            least = min(np.min(t[error][t[error] > 0], initial=top) for t in traces)
-            axes.set_ylim(least / 3, 1e4 * top)
-    labels = [_name(sweep, entry) + _mark(row) for entry, row in runs]
+        _keep_in_view(axes, [t[error] for t in solved], [t[error] for t in traces])
+    labels = [name + _mark(row) for name, (_, row) in zip(_names(runs), runs, strict=True)]
     legend_below(figure, lines, labels)
     return figure
 
 
-def _name(sweep: Sweep, entry: Entry) -> str:
-    """With the keys, if there is room for them."""
-    if len(entry.label) <= 48:
-        return label(entry.label, 60)
-    return ", ".join(label(text, max(8, 50 // len(sweep.keys))) for text in entry.values.values())
+def _keep_in_view(axes: Axes, solved: list[Floats], every: list[Floats]) -> None:
+    """A run that diverges must not squeeze the solved ones into a sliver."""
+    top = max((np.nanmax(values, initial=0) for values in solved), default=0)
+    if 0 < _HEADROOM * top < axes.get_ylim()[1]:
+        least = min(values[values > 0].min(initial=top) for values in every)
+        axes.set_ylim(least / 3, _HEADROOM * top)
+
+
+def _names(runs: list[Run]) -> list[str]:
+    """With the keys, if there is room for them in every name."""
+    entries = [entry for entry, _ in runs]
+    if all(len(entry.label) <= _LONGEST_NAME for entry in entries):
+        return [label(entry.label, _LONGEST_NAME) for entry in entries]
+    return [label(", ".join(entry.values.values()), _LONGEST_NAME) for entry in entries]
 
 
 def _mark(row: Row) -> str:
     return "" if row["status"] == "solved" else f" ({label(row['status'])})"
 
 
-def _effort(sweep: Sweep, runs: list[Run]) -> Figure:
+def _effort(runs: list[Run]) -> Figure:
     waited = any(row["ticks"] != row["iterations"] for _, row in runs)
     keys = ["iterations", "ticks" if waited else "messages"]
     figure, all_axes = panels(1, len(keys), height=0.8 + 0.22 * len(runs), sharey=True)
-    names = [_name(sweep, entry) for entry, _ in runs]
+    names = _names(runs)
     for axes, key in zip(all_axes, keys, strict=True):
         bars(axes, names, [row[key] for _, row in runs], "{:,}")
         axes.margins(x=0.35)

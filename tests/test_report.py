@@ -1,0 +1,193 @@
+"""`dualprox report` and `dualprox paper`: what the pages say, and what the figures draw."""
+
+import base64
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from typer.testing import CliRunner
+
+import dualprox
+from dualprox import InputError
+from dualprox.cli import app
+from dualprox.runs.report import paper_runs, writing
+from dualprox.runs.report.drawing import label
+from dualprox.runs.report.page import Page
+from dualprox.runs.report.writing import write_report
+
+NAMES = ["_first", "$\\frac{$", "<script>alert(1)</script>", "发电厂", "w" * 500 + "\x1b"]
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures by name, kept rather than rendered, which is the slow part."""
+    kept, add = {}, Page.figure
+
+    def keep(page, name, figure, caption):
+        kept[name] = figure
+        add(page, name, figure, caption)
+
+    monkeypatch.setattr(Page, "figure", keep)
+    monkeypatch.setattr(Figure, "savefig", lambda *arguments, **options: None)
+    return kept
+
+
+def words(folder="out"):
+    body = Path(folder, "report.html").read_text(encoding="utf-8").partition("<body>")[2]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def reported(scenario, **overrides):
+    overrides = {key.replace("__", "."): value for key, value in overrides.items()}
+    result = dualprox.solve(scenario, overrides=overrides, out="out")
+    write_report(Path("out"))
+    return result, words()
+
+
+def lines(figure, panel=0):
+    return [line.get_xydata().T for line in figure.axes[panel].lines]
+
+
+def sharing(total):
+    box = {"type": "box", "lower": 0, "upper": 1}
+    agents = [{"name": n, "cost": {"type": "quadratic", "square": 1}, "set": box} for n in NAMES]
+    shared = {"name": "<b>sum</b>", "terms": dict.fromkeys(NAMES, 1), "equals": total}
+    return {"name": NAMES[2], "agents": agents, "shared": [shared], "topology": "ring"}
+
+
+def test_a_page_stands_alone_and_keeps_names_as_text():
+    """Rendered in full. A formula that does not parse, or a missing glyph, would raise."""
+    dualprox.solve(sharing(2), out="out")
+    assert CliRunner().invoke(app, ["report", "out"], catch_exceptions=False).exit_code == 0
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert not re.search("<script|<b>|<link|href=|https?:|url\\(|\x1b", page)
+    assert all(f"{name} 0.4" in words() for name in NAMES[:4])
+    embedded = {base64.b64decode(data) for data in re.findall('src="[^,]*,([^"]*)"', page)}
+    saved = sorted(Path("out/figures").glob("*.png"))
+    assert [path.stem for path in saved] == ["convergence", "multipliers", "network", "psi"]
+    assert embedded == {path.read_bytes() for path in saved}
+    assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in saved)
+
+
+def test_labels():
+    assert label("$a$") == r"\$a\$"
+    assert label("_a").endswith("_a") and not label("_a").startswith("_")
+    assert label("é发\n") == r"é\u53d1\n"
+    assert label("a" * 99 + "1") != label("a" * 99 + "2") and len(label("a" * 99)) == 28
+
+
+def test_the_figures_draw_the_run(figures):
+    result, text = reported("paper-market-delayed", method__step="local")
+    assert text.index("solved") < text.index("-1,108.115") < text.index("Convergence")
+    assert "user1 48.535" in text and "the greatest 3" in text
+    assert f"messages between agents {result.traffic.messages:,} 40.00" in text
+    assert figures["convergence"].axes[0].get_yscale() == "log"
+    assert lines(figures["convergence"])[0][:, -1].tolist() == [result.iterations, result.residual]
+    assert lines(figures["psi"])[0][1, -1] == -result.dual_objective
+    for panel, key in enumerate(("theta", "mu")):
+        last = [line[1, -1] for line in lines(figures["multipliers"], panel)]
+        assert last == [agent[key][0] for agent in result.agents.values()]
+    assert len(figures["network"].axes[0].collections[0].get_segments()) == 10
+    shares = [bar.get_height() for bar in figures["delays"].axes[0].patches]
+    assert shares == pytest.approx(np.array(result.staleness) / result.iterations)
+
+
+def test_a_grid_shows_prices_and_congestion(figures):
+    result, text = reported("grid")
+    assert "12.89 to 45.76 $/MWh" in text and "4 3 4 110.0 12.89 45.76" in text
+    prices = [bar.get_width() for bar in figures["prices"].axes[0].patches]
+    assert prices == list(result.tables["buses"]["price"])
+
+
+def test_a_large_market_stays_short(figures):
+    result, text = reported({"market": {"random": 20_000}})
+    assert f"clearing price {result.market.price:.4f} $/MWh" in text and len(text) < 2500
+    ((_, drawn),) = lines(figures["answer"])
+    assert len(drawn) <= 1000 and (drawn[0], drawn[-1]) == (result.x.min(), result.x.max())
+    assert "network" not in figures
+
+
+@pytest.mark.parametrize(
+    ("scenario", "overrides", "said", "unsaid"),
+    [
+        (sharing(20), {}, "constraints at fault <b>sum</b>", "Answer"),
+        ("paper-market", {"method__step": 1e30}, "diverged", "Answer"),
+        ("paper-market", {"stop__max_iterations": 0}, "No round was made", "Answer"),
+        ("market", {"results__private": True}, "The results are private", "48.53"),
+        ("grid", {"results__private": True}, "The results are private", "45.76"),
+    ],
+)
+def test_every_outcome_has_a_report(figures, scenario, overrides, said, unsaid):
+    _, text = reported(scenario, **overrides)
+    assert said in text and unsaid not in text and not re.search(r"\b(None|nan)\b", text)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("result.json", "{"),
+        ("result.json", '{"format": 1}'),
+        ("trace.csv", "iteration\n1\n"),
+        ("trace.csv", None),
+        ("multipliers.csv", "iteration,theta[0] a\n1,x\n"),
+        ("network.json", '{"names": ["a"], "edges": [[0, 7]]}'),
+        ("sweep.json", '{"format": 1, "name": "a", "runs": [], "earlier": []}'),
+    ],
+)
+def test_a_damaged_file_is_named(figures, name, content):
+    dualprox.solve("market", out="out")
+    path = Path("out", name)
+    path.unlink() if content is None else path.write_text(content)
+    with pytest.raises(InputError, match=re.escape(str(path))):
+        write_report(Path("out"))
+
+
+@pytest.mark.parametrize(("folder", "message"), [("none", "no such folder"), (".", "neither")])
+def test_a_folder_without_results(folder, message):
+    with pytest.raises(InputError, match=message):
+        write_report(Path(folder))
+
+
+def test_a_sweep_overlays_rounds_and_ticks(figures):
+    arguments = ["paper-market", "--set", "method=fast-dpg", "--vary", "delay.bound=0,3,<i>"]
+    CliRunner().invoke(app, ["sweep", *arguments, "--out", "out"])
+    write_report(Path("out"))
+    rounds, ticks = ([x[-1] for x, _ in lines(figures[name])] for name in ("rounds", "ticks"))
+    assert rounds[0] == rounds[1] and ticks == [rounds[0], 4 * rounds[0]]
+    legend = [text.get_text() for text in figures["ticks"].legends[0].texts]
+    assert legend == ["delay.bound=0", "delay.bound=3"]
+    assert f"3 solved fast-dpg {rounds[1]:.0f} {ticks[1]:.0f} -1,108.115" in words()
+    assert "<i> failed" in words()
+
+
+def test_the_paper(figures, monkeypatch):
+    study = paper_runs.simulate(lambda text: None, delays=(0, 3))
+    assert (study.h, study.psi_star, study.p_star) == pytest.approx(
+        (2260.45021, 1108.114974, 756.530), abs=1e-3
+    )
+    # At the optimum theta is T times the price over T'T, and mu is nonzero for two agents.
+    squared_norm = 8.093897**2 / 8 + 0.616103**2 + 2.343897**2
+    assert study.bounds[0] == pytest.approx(study.h * squared_norm / 2)
+    assert 16 * study.bounds[0] < study.bounds[3] < 16.1 * study.bounds[0]
+    for delay in (0, 3):
+        paper, local = study.errors["paper", delay], study.errors["local", delay]
+        assert (paper.error <= study.bounds[delay] / paper.rounds).all()
+        assert max(paper.error[-1], local.error[-1]) <= paper_runs.LAST_ERROR
+        assert 3 * (delay + 1) * local.rounds[-1] < paper.rounds[-1]
+
+    monkeypatch.setattr(writing, "simulate", lambda tell: study)
+    assert CliRunner().invoke(app, ["paper"], catch_exceptions=False).exit_code == 0
+    assert list(figures) == ["multipliers", "psi", "delays"]
+    k, bound = lines(figures["delays"])[-1]
+    assert k[0] == 3 and bound == pytest.approx(study.bounds[3] / k)
+    assert "756.53. That is P(λ*)" in words("results/paper")
+    with pytest.raises(InputError, match="--overwrite"):
+        CliRunner().invoke(app, ["paper"], catch_exceptions=False)

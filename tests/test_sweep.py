@@ -1,0 +1,213 @@
+"""`dualprox sweep`: combinations, failures, running again, and Ctrl-C."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import dualprox
+from dualprox import InputError, mpiexec
+from dualprox.cli import app
+from dualprox.runs.sweep_plan import combinations
+from dualprox.scenarios.source import example_text
+
+FAST = ("paper-market", "--set", "method=fast-dpg")
+PLUGIN = """
+import os
+import dualprox
+
+@dualprox.register("delay", "moody")
+class Moody:
+    bound = 1
+
+    def __init__(self, mood):
+        self.mood = mood
+
+    def tau(self, k):
+        if k > 3 and self.mood == "raises":
+            raise RuntimeError("out of sorts")
+        if k > 3 and self.mood == "dies":
+            os._exit(9)
+        if k == 3 and self.mood == "signals":
+            os.kill(os.getpid(), 2)
+        return k
+"""
+MOODY = (*FAST, "--plugin", "moody.py", "--set", "delay.type=moody")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("moody.py").write_text(PLUGIN)
+
+
+def sweep(*arguments, out=("--out", "out")):
+    return CliRunner().invoke(app, ["sweep", *arguments, *out], catch_exceptions=False)
+
+
+def summary(folder="out"):
+    with Path(folder, "summary.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def column(name):
+    return [row[name] for row in summary()]
+
+
+def written():
+    return {path: path.stat().st_mtime_ns for path in Path("out").glob("*/result.json")}
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0, 3,5", ["0", "3", "5"]),
+        ("[1,2],[[3],[4]]", ["[1,2]", "[[3],[4]]"]),
+        ("{type: random, degree: 4},ring", ["{type: random, degree: 4}", "ring"]),
+        ("'a,b',O'Hare,\"c\\\",]\"", ["'a,b'", "O'Hare", '"c\\",]"']),
+        ("1e-3,0.001", ["1e-3"]),
+    ],
+)
+def test_values_split_at_outer_commas(text, values):
+    assert [point["key"] for point in combinations([f"key={text}"])] == values
+
+
+def test_every_combination_is_the_run_that_its_row_says():
+    done = sweep(
+        "paper-market", "--vary", "method=fast-dpg,pdhg", "--vary", "delay.bound=0,3", out=()
+    )
+    assert done.exit_code == 0
+    assert "[4/4] method=pdhg, delay.bound=3" in done.output
+    assert done.output.endswith("dualprox report results/paper-market-sweep\n")
+    rows = summary("results/paper-market-sweep")
+    assert len(rows) == 4
+    for row in rows:
+        overrides = {"method": row["method"], "delay.bound": int(row["delay.bound"])}
+        alone = dualprox.solve("paper-market", overrides=overrides)
+        assert (row["method_used"], int(row["ticks"])) == (alone.method, alone.ticks)
+        assert float(row["objective"]) == alone.objective
+        assert Path("results/paper-market-sweep", row["folder"], "result.json").exists()
+    assert json.loads(Path("results/paper-market-sweep/sweep.json").read_text())["format"] == 1
+
+
+def test_a_bad_value_and_a_divergence_lose_no_other_run():
+    steps = ("--set", "delay.bound=3", "--set", "method.name=asyn-dpg", "--vary")
+    assert sweep("paper-market", *steps, "method.step=0.001,local").exit_code == 4
+    assert sweep("paper-market", *steps, "method.step=-1,0.001,local").exit_code == 1
+    assert column("status") == ["failed", "diverged", "solved"]
+    assert column("method.step") == ["-1", "0.001", "local"]
+    assert "--vary method.step" in column("cause")[0]
+    assert "step is too long" in column("cause")[1]
+
+
+def test_a_plugin_that_raises_loses_no_other_run():
+    assert sweep(*MOODY, "--vary", "delay.mood=raises,calm").exit_code == 1
+    assert column("status") == ["failed", "solved"]
+    assert "out of sorts" in column("cause")[0]
+    assert "out of sorts" in Path("out", column("folder")[0], "failure.txt").read_text()
+
+
+@pytest.mark.processes
+@pytest.mark.skipif(mpiexec.find_mpiexec() is None, reason="needs MPI")
+def test_a_dead_rank_loses_no_other_run():
+    command = [sys.executable, "-m", "dualprox", "sweep", *MOODY, "--out", "out", "-n", "2"]
+    done = subprocess.run(
+        [*command, "--vary", "delay.mood=dies,calm"],
+        env=os.environ | {"MPIEXEC_TIMEOUT": "90"},
+        capture_output=True,
+        timeout=200,
+    )
+    assert (done.returncode, column("status")) == (1, ["failed", "solved"])
+    assert "a rank failed" in column("cause")[0]
+    assert json.loads(Path("out/delay.mood=calm/result.json").read_text())["ranks"] == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("paper-market", "--vary", "stop.tolerence=1e-3,1e-4"), "--vary stop.tolerence.*unknown"),
+        (("nowhere.yaml", "--vary", "delay.bound=1"), "no such file"),
+        (("market-table", "--vary", "market.table=a.csv,b.csv"), "no such file"),
+        (("paper-market", "--vary", "delay.bound"), "expected KEY=V1"),
+        (("paper-market", "--vary", "delay.bound=1,,2"), "expected KEY=V1"),
+        (("paper-market", "--vary", "name=a", "--vary", "name=b"), "given twice"),
+        (("paper-market", "--vary", "name=a", "--plugin", "no.py"), "no such Python file"),
+    ],
+)
+def test_a_mistake_in_every_run_runs_nothing(arguments, message):
+    with pytest.raises(InputError, match=message):
+        sweep(*arguments)
+    assert not Path("out").exists()
+
+
+def test_a_launcher_that_refuses_every_run_is_bad_input():
+    assert sweep(*FAST, "--vary", "name=a,b", "-n", "many").exit_code == 2
+    assert "number of ranks" in column("cause")[0]
+
+
+def test_running_again_skips_and_adds():
+    sweep(*FAST, "--vary", "delay.bound=0,3")
+    before = written()
+    assert sweep(*FAST, "--vary", "delay.bound=1").exit_code == 0
+    assert column("delay.bound") == ["1"]
+    assert sweep(*FAST, "--vary", "delay.bound=3,2,1,0").output.count("skipped") == 3
+    assert column("status") == ["solved"] * 4
+    assert before.items() < written().items()
+
+
+@pytest.mark.parametrize("change", ["scenario", "table", "plugin", "setting"])
+def test_a_change_is_refused_until_overwrite(change):
+    files = {"scenario": Path("m.yaml"), "table": Path("bids.csv"), "plugin": Path("moody.py")}
+    files["scenario"].write_text("market: {table: bids.csv}\n")
+    files["table"].write_text(example_text("bids.csv"))
+    arguments = ["m.yaml", "--plugin", "moody.py", "--vary", "market.demand=0,50"]
+    sweep(*arguments)
+    before = written()
+    Path("out/notes.txt").write_text("mine")
+    if change == "setting":
+        arguments += ["--set", "stop.tolerance=1e-3"]
+    else:
+        old, new = {"scenario": ("}", "}\nmethod: pdhg"), "table": ("150", "140")}.get(
+            change, ("bound = 1", "bound = 2")
+        )
+        files[change].write_text(files[change].read_text().replace(old, new))
+    with pytest.raises(InputError, match="has changed"):
+        sweep(*arguments)
+    assert written() == before
+    assert sweep(*arguments, "--overwrite").exit_code == 0
+    assert written().keys() == before.keys() and not written().items() & before.items()
+    assert Path("out/notes.txt").read_text() == "mine"
+
+
+def test_the_folder_of_a_run_is_not_taken_over():
+    dualprox.solve("market", out="out")
+    with pytest.raises(InputError, match="already holds"):
+        sweep(*FAST, "--vary", "delay.bound=0")
+
+
+def test_names_stay_text():
+    names = ["../up", "=1+1", "a/b", "a_b", "A_B", "x" * 300, "x" * 301, '"\\e[31m"']
+    done = sweep(*FAST, "--vary", f"name={','.join(names)}")
+    assert done.exit_code == 0 and "\x1b" not in done.output
+    assert len({folder.casefold() for folder in column("folder")}) == len(written()) == len(names)
+    assert column("name")[:2] == ["../up", "'=1+1"]
+
+
+def test_ctrl_c_stops_the_sweep_and_the_same_command_goes_on():
+    arguments = (*MOODY, "--vary", "delay.mood=calm,signals,serene")
+    assert sweep(*arguments).exit_code == 3
+    assert column("status") == ["solved", "interrupted", "pending"]
+    again = sweep(*arguments)
+    assert again.exit_code == 0 and "delay.mood=signals (resumed)" in again.output
+    assert len(set(column("objective"))) == len(set(column("iterations"))) == 1
+
+
+def test_a_signal_stops_the_sweep_even_if_its_run_ends_anyway():
+    limit = ("--set", "stop.max_iterations=5")
+    assert sweep(*MOODY, *limit, "--vary", "delay.mood=signals,calm").exit_code == 3
+    assert column("status") == ["iteration_limit", "pending"]
