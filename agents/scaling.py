@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..comms.arrays import Floats, ratio
+from .functions.objective import Objective
 from .group import Group
 
 _PASSES = 4
@@ -31,33 +32,42 @@ def balance(group: Group) -> tuple[Floats, Floats]:
 
 def typical_weight(group: Group, row_scale: Floats, scale: Floats) -> float:
     """A price divided by a quantity, in balanced units: what a proximal weight should be."""
-    plain, coupled = group.objective.plain, group.coupled
-    samples = (
-        (_typical_curvature(group) * scale**2)[coupled],
-        ((np.abs(plain.linear) + plain.l1) * scale)[coupled],
-        ((plain.upper - plain.lower) / scale)[coupled],
-        np.abs(group.rhs) * row_scale,
-    )
+    curvatures, slopes, widths = natural_sizes(group.objective)
+    samples = [
+        each[group.coupled] for each in (curvatures * scale**2, slopes * scale, widths / scale)
+    ]
+    samples.append(np.abs(group.rhs) * row_scale)
     logs = [np.log(sample[(sample > 0) & (sample < np.inf)]) for sample in samples]
     totals = group.transport.sum(*(part.sum() for part in logs), *map(len, logs))
-    curvature, price, span, rhs = (
+    curvature, price, width, rhs = (
         math.exp(total / count) if count else 0.0
         for total, count in zip(totals[:4], totals[4:], strict=True)
     )
     # A bound may be a huge stand-in for infinity, which a right-hand side exposes.
-    quantity = min(span, 100 * rhs) if span and rhs else span or rhs or 1.0
-    return curvature or (price or 1.0) / quantity
+    quantity = min(width, 100 * rhs) if width and rhs else width or rhs
+    if curvature and price and quantity:
+        return math.sqrt(curvature * price / quantity)
+    return curvature or (price or 1.0) / (quantity or 1.0)
 
 
 def loose_weights(group: Group) -> Floats:
     """Proximal weights for variables in no constraint, from their own terms alone."""
-    plain = group.objective.plain
-    span = plain.upper - plain.lower
-    slope = np.abs(plain.linear) + plain.l1
-    linear = np.where(slope > 0, slope, 1.0) / np.where((span > 0) & (span < np.inf), span, 1.0)
-    curvature = _typical_curvature(group)
-    return np.where(curvature > 0, curvature, linear) / 10
+    curvature, slope, width = natural_sizes(group.objective)
+    width = np.where((width > 0) & (width < np.inf), width, 1.0)
+    return np.where(curvature > 0, curvature, np.where(slope > 0, slope, 1.0) / width) / 10
 
 
-def _typical_curvature(group: Group) -> Floats:
-    return group.objective.curvatures(lambda piece: piece.typical_curvature())
+def natural_sizes(objective: Objective) -> tuple[Floats, Floats, Floats]:
+    """For each variable: a typical curvature, a typical slope, and how far it can move."""
+    plain = objective.plain
+    slope, width = np.abs(plain.linear) + plain.l1, plain.upper - plain.lower
+    for batch in objective.batches:
+        index = batch.index
+        for piece in batch.pieces:
+            width[index] = np.minimum(width[index], piece.width())
+        inside = np.where(
+            width[index] < np.inf, np.maximum(plain.lower[index], 0) + width[index] / 2, 0
+        )
+        for piece in batch.pieces:
+            slope[index] += piece.typical_slope(inside)
+    return objective.curvatures(lambda piece: piece.typical_curvature()), slope, width

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .mailbox import Mailbox
 
 T = TypeVar("T")
-Numbers = Sequence[float] | Floats
+Numbers = Sequence[SupportsFloat] | Floats
 
 
 class Transport(ABC):
@@ -53,10 +53,10 @@ class Transport(ABC):
         self._combine(totals, tops)
         return totals, tops
 
-    def sum(self, *values: float) -> list[float]:
+    def sum(self, *values: SupportsFloat) -> list[float]:
         return list(self.reduce(sums=values)[0].tolist())
 
-    def max(self, *values: float) -> list[float]:
+    def max(self, *values: SupportsFloat) -> list[float]:
         return list(self.reduce(maxima=values)[1].tolist())
 
     @contextmanager

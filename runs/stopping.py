@@ -13,6 +13,7 @@ from ..agents.functions.minimiser import Minimiser
 from ..agents.group import Group
 from ..agents.methods import Method
 from ..agents.response import Survey
+from ..agents.scaling import natural_sizes
 from ..comms.arrays import Floats, largest, ratio
 
 # The absolute part of a tolerance shrinks with the largest terms seen, but no further than this.
@@ -55,6 +56,10 @@ class Monitor:
             self.variable_state = ("slope_peak",)
             self.slope_peak = np.full(group.objective.size, _SMALLEST_UNIT)
             self._slope_size = np.abs(plain.linear) + plain.l1
+            # A price may overshoot by far, so a variable with a slope of its own goes by that.
+            own = natural_sizes(group.objective)[1]
+            most = np.where(own > 0, np.maximum(100 * own, _SMALLEST_UNIT / 100), np.inf)
+            self._largest_unit: Floats = np.minimum(most, 1 + group.column_sums)
             self._probe = Minimiser(group.objective, 1.0, method.settings.accuracy)
 
     def measure(self, flags: list[float]) -> Reading:
@@ -119,7 +124,8 @@ class Monitor:
         return Survey.at(group, x, price), shown, error, float(residual @ x)
 
     def _slope_unit(self) -> Floats:
-        return np.minimum(self.slope_peak, 1 + self.group.column_sums)
+        unit: Floats = np.minimum(self.slope_peak, self._largest_unit)
+        return unit
 
     def _judge_rows(
         self, excess: Floats, violation: Floats, magnitude: Floats

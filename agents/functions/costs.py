@@ -46,7 +46,9 @@ class DenseQuadratic(Piece):
 
     def least_curvature(self) -> Floats:
         lowest = np.linalg.eigvalsh(self.hessian)[:, :1]
-        return np.maximum(lowest * (self.lowest_relative_eigenvalue > 0), self.convexity().min())
+        # Across very different units, rounding can push it below the bound that is known.
+        sure = self.convexity().min(axis=1, keepdims=True)
+        return np.where(sure > 0, np.maximum(lowest, sure), 0.0)
 
     def recession(self, direction: Floats) -> Floats:
         size = apply(np.abs(self.hessian), np.abs(direction))
@@ -72,10 +74,12 @@ class Logistic(Piece):
         return total
 
     def force(self, z: Floats, y: Floats, weight: Floats) -> Floats:
-        return -np.exp(-np.logaddexp(0, z))
+        wrong_side: Floats = np.exp(-np.logaddexp(0, z))
+        return -wrong_side
 
     def stiffness(self, z: Floats, y: Floats, weight: Floats) -> Floats:
-        return np.exp(-np.logaddexp(0, z) - np.logaddexp(0, -z))
+        variance: Floats = np.exp(-np.logaddexp(0, z) - np.logaddexp(0, -z))
+        return variance
 
     def typical_curvature(self) -> Floats:
         # The bound is a quarter of the squares, but most samples lie where the loss is flatter.
@@ -131,11 +135,14 @@ class LogUtility(SeparableCost):
 
     def respond(self, slope: Floats, weight: Floats) -> Floats:
         # The positive root of weight x^2 + slope x = self.weight, in the form that does not cancel.
-        spread = np.abs(slope) + np.sqrt(slope**2 + 4 * weight * self.weight)
+        spread: Floats = np.abs(slope) + np.sqrt(slope**2 + 4 * weight * self.weight)
         return np.where(slope > 0, 2 * self.weight / spread, spread / (2 * weight))
 
     def bend(self, x: Floats) -> Floats:
         return self.weight / x**2
+
+    def typical_slope(self, x: Floats) -> Floats:
+        return ratio(self.weight, x)
 
     def gradient(self, x: Floats, near: Floats) -> Floats:
         return -self.weight / x
@@ -172,6 +179,10 @@ class PiecewiseLinear(SeparableCost):
 
     def bend(self, x: Floats) -> Floats:
         return np.where((x[:, None] == self.ends).any(axis=1), np.inf, 0.0)
+
+    def typical_slope(self, x: Floats) -> Floats:
+        steepest: Floats = np.abs(self.slopes).max(axis=1)
+        return steepest
 
     def recession(self, direction: Floats) -> Floats:
         slope: Floats = (self.slopes * direction[:, None]).max(axis=1).sum(axis=1)

@@ -121,13 +121,13 @@ class _Linear:
 
     def __init__(self, hessian: Floats) -> None:
         self.hessian = hessian
-        self._weight = self._inverse = self._matrix = np.zeros(0)
+        self._weight: Floats = np.zeros(0)
 
     def __call__(self, slope: Floats, weight: Floats) -> Floats:
         if weight is not self._weight:
             self._weight = weight
             self._matrix = self.hessian + weight[:, :, None] * np.eye(weight.shape[1])
-            self._inverse = np.linalg.inv(self._matrix)
+            self._inverse = np.linalg.inv(self._matrix).astype(float, copy=False)
         x = -apply(self._inverse, slope)
         # One refinement makes an explicit inverse as accurate as a solve.
         return x - apply(self._inverse, slope + apply(self._matrix, x))

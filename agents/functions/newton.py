@@ -19,7 +19,7 @@ from .roots import find_roots
 
 # How much stiffer an envelope is than the rest. Soft ones let a cold start cross many kinks at
 # once, stiff ones converge in few passes, and past the last figure rounding takes over.
-_COLD, _WARM, _STIFFEST = 1.0, 1e4, 1e7
+_COLD, _WARM, _STIFFEST = 1.0, 1e6, 1e7
 _MOST_PASSES = 40
 _MOST_STEPS = 60
 
@@ -81,8 +81,8 @@ class Newton:
             pieces = [_Entrywise(separable), *pieces]
         self.terms = [_Term(piece, shape) for piece in pieces]
         self._rough = [term for term in self.terms if not term.piece.smooth]
-        self._x = np.zeros(shape)
-        self._weight = self._root = self._slope = self._x
+        self._x: Floats = np.zeros(shape)
+        self._weight = self._root = self._slope = self._size = self._push = self._x
         self.exact = False
 
     def __call__(self, slope: Floats, weight: Floats) -> Floats:
@@ -101,7 +101,8 @@ class Newton:
         for _ in range(_MOST_PASSES):
             for term in self.terms:
                 term.weight = stiffness * term.unit
-            level, settled = self._descend(stiffness if self._rough else 1.0)
+            settled = self._descend(stiffness if self._rough else 1.0)
+            level = self._size + self._push / stiffness
             for term in self._rough:
                 miss = np.abs(term.force - term.y) / (stiffness * np.sqrt(term.unit))
                 settled = settled and bool((miss <= self.accuracy * level).all())
@@ -121,31 +122,34 @@ class Newton:
         size = self._x.shape[1]
         return sum((t.hessian() for t in self.terms), self._weight[:, :, None] * np.eye(size))
 
-    def _level(self) -> Floats:
-        """The size of each agent's x in the norm of the curvature, with a floor for x near 0."""
+    def _take_measure(self) -> None:
+        """Each agent's x, and the forces on it, in the norm of the curvature."""
+        self._size = np.abs(self._root * self._x).max(axis=1, keepdims=True)
         push = np.abs(self._slope / self._root).max(axis=1, keepdims=True)
         for term in self.terms:
             push += np.abs(term.force / np.sqrt(term.unit)).max(axis=1, keepdims=True)
-        level: Floats = np.abs(self._root * self._x).max(axis=1, keepdims=True) + 1e-3 * push
-        return level
+        self._push = push / 100
 
-    def _descend(self, stiffness: float) -> tuple[Floats, bool]:
+    def _descend(self, stiffness: float) -> bool:
         """Minimise the smooth function that the current multipliers give."""
         gradient = self._gradient(self._x)
         tolerance = max(self.accuracy, 4e-15 * stiffness)
         for _ in range(_MOST_STEPS):
             gradient = self._step(gradient)
-            level = self._level()
-            if (np.abs(gradient) <= tolerance * level * self._root).all():
-                return level, True
-        return level, False
+            self._take_measure()
+            allowed = tolerance * self._size + self.accuracy * self._push
+            if (np.abs(gradient) <= allowed * self._root).all():
+                return True
+        return False
 
     def _step(self, gradient: Floats) -> Floats:
         """One Newton step, as far along its line as the function falls."""
         hessian = self._hessian()
         diagonal = np.einsum("aii->ai", hessian)
         diagonal += 1e-15 * (diagonal + self._root**2)  # keeps a flat direction solvable
-        direction = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        direction = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0].astype(
+            float, copy=False
+        )
         start = self._x
         descent = np.abs((gradient * direction).sum(axis=1))
         # Below this, the slope along the line is rounding error.

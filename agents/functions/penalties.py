@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...comms.arrays import Floats, ratio
-from .pieces import Piece, Rows, apply, norms, radial_stiffness
+from .pieces import Piece, Rows, apply, apply_transposed, norms, radial_stiffness
 
 
 @dataclass
@@ -20,6 +20,9 @@ class L2(Piece):
 
     def recession(self, direction: Floats) -> Floats:
         return self.value(direction)
+
+    def typical_slope(self, x: Floats) -> Floats:
+        return self.weight
 
     def prox(self, point: Floats, weight: Floats) -> Floats:
         return point * np.maximum(0, 1 - ratio(self.weight / weight, norms(point)[:, None]))
@@ -41,6 +44,9 @@ class Hinge(Rows):
 
     def limits(self) -> tuple[Floats, float]:
         return -self.weight, 0.0
+
+    def typical_slope(self, x: Floats) -> Floats:
+        return apply_transposed(np.abs(self.matrix), self.weight) / 4
 
     def value(self, x: Floats) -> Floats:
         shortfall = np.maximum(0, self.offset - apply(self.matrix, x))

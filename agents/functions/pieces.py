@@ -17,15 +17,18 @@ LEVEL = 1e-10
 
 def apply(matrix: Floats, x: Floats) -> Floats:
     """Each agent's matrix times its vector."""
-    return np.matmul(matrix, x[:, :, None])[:, :, 0]
+    product: Floats = np.matmul(matrix, x[:, :, None])
+    return product[:, :, 0]
 
 
 def apply_transposed(matrix: Floats, y: Floats) -> Floats:
-    return np.matmul(y[:, None, :], matrix)[:, 0, :]
+    product: Floats = np.matmul(y[:, None, :], matrix)
+    return product[:, 0, :]
 
 
 def norms(x: Floats) -> Floats:
-    return np.sqrt((x * x).sum(axis=1))
+    lengths: Floats = np.sqrt((x * x).sum(axis=1))
+    return lengths
 
 
 @dataclass
@@ -59,7 +62,7 @@ class Piece:
         return np.pad(array, widths, cls._padding)
 
     def kind(self) -> object:
-        """Pieces of the same kind may be stacked. Data sizes within a factor of two count as one."""
+        """Pieces of one kind may be stacked. Data sizes within a factor of two count as one."""
         rows = self.rows()
         return type(self), None if rows is None else rows.shape[1].bit_length()
 
@@ -73,6 +76,10 @@ class Piece:
     def recession(self, direction: Floats) -> Floats:
         """The slope far out along a direction; infinite if it grows faster, or is not known."""
         return np.where(direction.any(axis=1), np.inf, 0.0)
+
+    def width(self) -> Floats | float:
+        """For a set: roughly how far each entry can move."""
+        return np.inf
 
     def has_positive_point(self, lower: Floats) -> bool:
         """For one agent's set: whether some x > 0 lies in it, at or above these bounds."""
@@ -89,6 +96,10 @@ class Piece:
     def typical_curvature(self) -> Floats | float:
         """A diagonal of the size of the Hessian's, to set the scale of inner loops."""
         return self.convexity()
+
+    def typical_slope(self, x: Floats) -> Floats | float:
+        """The size of the gradient around x, to set the scale of proximal weights."""
+        return 0.0
 
     def gradient(self, x: Floats, near: Floats) -> Floats:
         """For a cost: the subgradient at x that is closest to `near`."""

@@ -30,6 +30,13 @@ class Polyhedron(Rows):
     def limits(self) -> tuple[float, float]:
         return 0.0, np.inf
 
+    def width(self) -> Floats:
+        # How far the faces lie from the origin, along each axis.
+        reach = ratio(
+            np.abs(self.offset).sum(axis=1, keepdims=True), np.abs(self.matrix).sum(axis=1)
+        )
+        return np.where(reach > 0, 2 * reach, np.inf)
+
     def is_empty(self) -> bool:
         return bool((self.offset < 0).any()) and not self._reaches(None)
 
@@ -53,6 +60,9 @@ class Ball(Piece):
     role = "set"
     centre: Floats
     radius: Floats
+
+    def width(self) -> Floats:
+        return 2 * self.radius
 
     def has_positive_point(self, lower: Floats) -> bool:
         return bool(norms(np.minimum(self.centre, 0)).item() < self.radius.item())

@@ -68,7 +68,9 @@ class Dpg(Method):
         """rho/2 (x - centre)^2 lends curvature to the variables that lack it."""
         row_scale, scale = balance(self.group)
         coupled = typical_weight(self.group, row_scale, scale) / scale**2
-        return self.flat * np.where(self.group.coupled, coupled, loose_weights(self.group))
+        return np.where(
+            self.flat, np.where(self.group.coupled, coupled, loose_weights(self.group)), 0.0
+        )
 
     def _steps(self) -> tuple[Floats, Floats]:
         group, step, rounds = self.group, self.settings.step, self.settings.bound + 1

@@ -20,8 +20,8 @@ _TEST_EVERY = 5
 
 
 class FastDpg(Method):
-    row_state = ("theta", "ahead")
-    number_state = ("k", "t")
+    row_state = ("theta", "ahead", "last_ahead", "last_excess")
+    number_state = ("k", "t", "most_momentum")
     check_every = _TEST_EVERY
     response: Response
 
@@ -35,7 +35,8 @@ class FastDpg(Method):
         give[objective.fixed] = 0
         self.theta_step = ratio(1.0, local_bounds(self.group, give)[0], otherwise=1.0)
         self.theta, self.ahead = np.zeros((2, len(self.theta_step)))
-        self.k, self.t = 0, 1.0
+        self.last_ahead, self.last_excess = np.zeros((2, len(self.theta_step)))
+        self.k, self.t, self.most_momentum = 0, 1.0, 1.0
 
     def step(self) -> None:
         group, ahead = self.group, self.ahead
@@ -44,11 +45,25 @@ class FastDpg(Method):
         move = theta - self.theta
         self.k += 1
         if self.k % _TEST_EVERY == 0:
-            uphill = group.transport.sum((ahead - theta) @ (move / self.theta_step))[0] > 0
-            if uphill:
-                self.t = 1.0
+            self._review(theta, move, excess)
         t = (1 + math.sqrt(1 + 4 * self.t**2)) / 2
-        self.theta, self.ahead, self.t = theta, theta + (self.t - 1) / t * move, t
+        momentum = min((self.t - 1) / t, self.most_momentum)
+        self.theta, self.ahead, self.t = theta, theta + momentum * move, t
+        self.last_ahead, self.last_excess = ahead, excess
+
+    def _review(self, theta: Floats, move: Floats, excess: Floats) -> None:
+        """Restart if the momentum points uphill, and cap it by the curvature just seen."""
+        shift = self.ahead - self.last_ahead
+        uphill, bend, length = self.group.transport.sum(
+            (self.ahead - theta) @ (move / self.theta_step),
+            (self.last_excess - excess) @ shift,
+            shift @ (shift / self.theta_step),
+        )
+        if uphill > 0:
+            self.t = 1.0
+        # For a curvature of q times the bound, Nesterov's best constant momentum is this.
+        root = math.sqrt(min(1.0, bend / length)) if bend > 0 and length > 0 else 0.0
+        self.most_momentum = (1 - root) / (1 + root)
 
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
         self.theta = self.ahead = theta

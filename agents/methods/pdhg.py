@@ -32,6 +32,10 @@ class Pdhg(Method):
     row_state = ("theta", "theta_point", "theta_anchor", "row_scale")
     variable_state = ("x", "x_point", "x_anchor", "scale", "loose")
     number_state = ("k", "epoch", "omega", "first_error", "last_error")
+    x_point: Floats
+    x_anchor: Floats
+    theta_point: Floats
+    theta_anchor: Floats
 
     def prepare(self) -> None:
         group = self.group

@@ -1,0 +1,62 @@
+"""The compiled loops equal their NumPy twins."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import dualprox
+from dualprox.agents import response
+from dualprox.agents.methods import pdhg
+from dualprox.runs.run import Job, inspect
+
+
+def vectors():
+    """Several rows, inequalities, open bounds, and a fixed variable with no curvature."""
+    rng = np.random.default_rng(0)
+    agents = [
+        {
+            "name": name,
+            "cost": {"type": "quadratic", "square": [0, 1, 2], "linear": rng.standard_normal(3)},
+            "set": {"type": "box", "lower": [1, -np.inf, 0], "upper": [1, 0.2, np.inf]},
+        }
+        for name in "abc"
+    ]
+    terms = {name: rng.standard_normal((2, 3)) for name in "abc"}
+    shared = [{"terms": terms, "at_most": -1}, {"terms": {"a": 1, "b": -1}, "at_least": 0}]
+    return {"agents": agents, "shared": shared}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "method"),
+    [
+        ({"market": {"random": 500, "demand": 40}}, "fast-dpg"),
+        (vectors(), "fast-dpg"),
+        (vectors(), "pdhg"),
+        ({"market": {"random": 200}, "topology": "ring"}, "pdhg"),
+        ("grid", "pdhg"),
+    ],
+)
+def test_fused_and_plain_iterates_agree(scenario, method, monkeypatch):
+    changes = {"method": method, "stop": {"tolerance": 0, "max_iterations": 12}}
+    plain = dualprox.solve(scenario, overrides=changes)
+    monkeypatch.setattr(response, "FUSE_SHORT_RUNS", 0)
+    monkeypatch.setattr(pdhg, "FUSE_LONG_RUNS", 0)
+    chosen = inspect(Job(scenario, changes)).method
+    assert isinstance(chosen, pdhg.FusedPdhg) or isinstance(chosen.response, response.FusedResponse)
+    fused = dualprox.solve(scenario, overrides=changes)
+    assert fused.x == pytest.approx(plain.x, rel=1e-9, abs=1e-9)
+    for key in ("objective", "residual", "gap"):
+        assert getattr(fused, key) == pytest.approx(getattr(plain, key), rel=1e-8, abs=1e-8)
+
+
+def test_a_small_run_loads_neither_numba_nor_scipy():
+    script = (
+        "import sys, dualprox; dualprox.solve('paper-market');"
+        "print(sorted({'numba', 'scipy', 'networkx', 'matplotlib'} & set(sys.modules)))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout == "[]\n"
