@@ -61,7 +61,7 @@ def simulate(tell: Callable[[str], None], delays: Sequence[int] = DELAYS) -> Stu
     psi_star = _psi(best)
     tell("Simulation 1: no delay")
     histories = {rule: _history(rule) for rule in RULES}
-    errors = {}
+    errors: dict[tuple[str, int], Errors] = {}
     for delay in delays:
         tell(f"Simulation 2: D = {delay}")
         errors |= {(rule, delay): _errors(rule, delay, psi_star) for rule in RULES}

@@ -136,13 +136,15 @@ def _convergence(page: Page, result: Data, trace: Columns) -> None:
     page.facts({name: number(result[key], ".1e") for name, key in names.items()})
     if not result["iterations"]:
         page.text("No round was made, so there is no progress to draw.")
+    elif len(trace["iteration"]) < 2:
+        page.text("The iterates overflowed before the first test, so there is no progress to draw.")
     elif figure := figures.convergence(trace):
         caption = "The residuals and the gap. A value of exactly 0 has no place on a log scale."
         page.figure("convergence", figure, caption)
 
 
 def _multipliers(page: Page, result: Data, trace: Columns, folder: Path) -> None:
-    if not result["iterations"]:
+    if len(trace["iteration"]) < 2:
         return
     page.heading("Multipliers and the dual function")
     path = folder / "multipliers.csv"

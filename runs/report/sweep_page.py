@@ -35,7 +35,8 @@ Run = tuple[Entry, Row]
 
 
 def sweep_page(folder: Path) -> Page:
-    sweep, runs = read_sweep(folder), []
+    sweep = read_sweep(folder)
+    runs: list[Run] = []
     page = Page("sweep", sweep.name)
     for entry in sweep.runs:
         with reading(folder / entry.folder / "result.json"):
