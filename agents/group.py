@@ -1,5 +1,6 @@
 """The agents of one rank, connected to their neighbours. A group of one is not a special case."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,12 @@ from ..comms.arrays import Bools, Floats, Ints, spans
 from ..comms.placement import Placement
 from ..comms.transport import Transport
 from ..comms.wiring import Entries, slot_of, wire
+from .functions.objective import Objective
 from .part import SHARED_SLOT, Part
 
 # Loading compiled kernels takes about half a second. Only this many matrix entries repay it, in a
 # method that makes some tens of rounds and in one that makes thousands.
-FUSE_SHORT_RUNS, FUSE_LONG_RUNS = 400_000, 10_000
+FUSE_SHORT_RUNS, FUSE_LONG_RUNS = 400_000, 40_000
 
 
 class Group:
@@ -32,6 +34,12 @@ class Group:
         self.theta_high = np.where(part.rows.sign < 0, 0.0, np.inf)
         self.has_transfers = any(shared.hub is None for shared in part.shared)
         self._has_inequalities = bool(part.rows.sign.any())
+
+    def variant(self, objective: Objective, rhs: Floats) -> "Group":
+        """The same agents and matrix, in another problem."""
+        twin = copy(self)
+        twin.objective, twin.rhs = objective, rhs
+        return twin
 
     def project(self, theta: Floats) -> Floats:
         """Give each inequality's multiplier its sign, in place."""

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..agents.functions.minimiser import Minimiser
 from ..agents.group import Group
+from ..agents.probes import LeastViolation, straightened
 from ..agents.scaling import balance
 from ..comms.arrays import Floats, largest
 from ..comms.wiring import owner_of, slot_of
 from ..scenarios.problem import Problem
-from .stopping import Reading
+from .stopping import Monitor, Reading
 
 _FIRST_LOOK = 30
-_LOOK_GROWTH = 1.25
+_MOST_BETWEEN_LOOKS = 2000
 # A proof must rule out every point up to this many times further out than the data and iterates.
 _REACH = 1e6
 # A drift is tried without its entries below these shares of the largest, the sparsest first.
@@ -32,32 +33,60 @@ class Certificate:
     agents: list[str]
 
 
+@dataclass(frozen=True)
+class _Look:
+    k: int
+    theta: Floats
+    reading: Reading
+
+
 class Certifier:
     def __init__(self, problem: Problem, group: Group) -> None:
         self.problem, self.group = problem, group
         self._next_look = _FIRST_LOOK
-        self._last: tuple[Floats, Reading] | None = None
+        self._last: _Look | None = None
         self._was_feasible = False
+        self._ray: Certificate | None = None
 
     @cached_property
     def _scales(self) -> tuple[Floats, Floats]:
         return balance(self.group)
+
+    @cached_property
+    def _search(self) -> tuple[LeastViolation, Monitor]:
+        method = LeastViolation(self.group)
+        return method, Monitor(method.group, method, tolerance=0.0)
 
     def look(self, k: int, theta: Floats, reading: Reading) -> Certificate | None:
         """Now and then, if the run is getting no closer, test the drift since the last look."""
         self._was_feasible |= reading.feasible
         if k < self._next_look:
             return None
-        self._next_look = int(k * _LOOK_GROWTH)
-        last, self._last = self._last, (theta.copy(), reading)
+        self._next_look = k + min(k // 4, _MOST_BETWEEN_LOOKS)
+        last, self._last = self._last, _Look(k, theta.copy(), reading)
         if last is None:
             return None
-        x, (old_theta, old) = reading.survey.x, last
-        if not self._was_feasible:
-            stalled = reading.residual > old.residual / 2
-            return self._infeasible(theta - old_theta, reading) if stalled else None
-        falling = reading.dual_residual > 0 and reading.objective < old.objective
-        return self._unbounded(x - old.survey.x, theta) if falling else None
+        stalled = not self._was_feasible and reading.residual > last.reading.residual / 2
+        if stalled and (proof := self._infeasible(theta - last.theta, reading)):
+            return proof
+        falling = reading.dual_residual > 0 and reading.objective < last.reading.objective
+        if falling and self._ray is None:
+            self._ray = self._unbounded(reading.survey.x - last.reading.survey.x, theta)
+        # A ray proves nothing without a feasible point to start from.
+        if not self._was_feasible and (self._ray or (stalled and self._escaping(k, theta, last))):
+            method, monitor = self._search
+            for _ in range(2 * (k - last.k)):
+                method.step()
+            found = monitor.measure([])
+            self._was_feasible = found.feasible
+            if not found.feasible:
+                return self._infeasible(method.theta.copy(), found)
+        return self._ray
+
+    def _escaping(self, k: int, theta: Floats, last: _Look) -> bool:
+        """Whether the multipliers, past the start, still grow about as fast as k or faster."""
+        now, before = self.group.transport.max(largest(theta), largest(last.theta))
+        return k > 4 * _FIRST_LOOK and now - before > 0.4 * before * (k - last.k) / k
 
     def _infeasible(self, drift: Floats, reading: Reading) -> Certificate | None:
         """Farkas: if y'(A x - b) > 0 for every x in the sets, then no x meets the constraints."""
@@ -71,7 +100,7 @@ class Certifier:
         top, extent = group.transport.max(
             largest(size), max(largest(x / scale), largest(group.rhs * row_scale))
         )
-        for cut in _CUTS:
+        for cut in (*_CUTS, 0.0):
             y = drift * (size > cut * top)
             least = self._least_value(group.exchange.pull(y), x, _REACH * extent * scale)
             terms = np.abs(y) @ (reading.survey.magnitude + np.abs(group.rhs))
@@ -106,19 +135,34 @@ class Certifier:
         top, extent = group.transport.max(
             largest(size), max(largest(theta / row_scale), largest(plain.linear * scale))
         )
+        reach, ray = _REACH * extent * row_scale, drift
         for cut in _CUTS:
-            ray, slope, logarithm = group.objective.recession(drift * (size > cut * top))
-            terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
-            broken = np.abs(group.violation(group.exchange.push(ray)))
-            broken[broken <= 1e-13 * terms] = 0
-            worst = _REACH * extent * (row_scale @ broken)
-            rounding = 1e-9 * (np.abs(plain.linear) @ np.abs(ray) + abs(slope))
-            level, logarithms, breaks = group.transport.sum(
-                slope + worst + rounding, logarithm, broken.sum()
+            ray, proof, nearly = self._test_ray(drift * (size > cut * top), reach)
+            if proof:
+                return proof
+        return self._test_ray(straightened(group, ray, scale), reach)[1] if nearly else None
+
+    def _test_ray(self, guess: Floats, reach: Floats) -> tuple[Floats, Certificate | None, bool]:
+        """The part of a guess that the sets allow, its certificate, and whether it came close.
+
+        What the ray breaks of each row is charged at a multiplier as large as `reach`.
+        """
+        group = self.group
+        ray, slope, logarithm = group.objective.recession(guess)
+        terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
+        broken = np.abs(group.violation(group.exchange.push(ray)))
+        broken[broken <= 1e-13 * terms] = 0
+        rounding = 1e-9 * (np.abs(group.objective.plain.linear) @ np.abs(ray) + abs(slope))
+        level, charge, logarithms, breaks = group.transport.sum(
+            slope + rounding, reach @ broken, logarithm, broken.sum()
+        )
+        if level + charge < 0 or (level == 0 and logarithms and not breaks):
+            return (
+                ray,
+                Certificate("unbounded", self._name_rows(terms), self._name_agents(ray)),
+                True,
             )
-            if level < 0 or (level == 0 and logarithms and not breaks):
-                return Certificate("unbounded", self._name_rows(terms), self._name_agents(ray))
-        return None
+        return ray, None, level + charge / _REACH < 0
 
     def _name_rows(self, weight: Floats) -> list[str]:
         rows = np.argsort(-weight, kind="stable")[: min(_MOST_NAMES, np.count_nonzero(weight))]

@@ -35,7 +35,7 @@ class Reading:
     dual_residual: float
     gap: float
     converged: bool
-    # Whether the rows hold without help from the size of x, which may be running away.
+    # Whether the rows hold beyond doubt, without help from the size of an x that is running away.
     feasible: bool
     finite: bool
     psi: float | None
@@ -144,7 +144,7 @@ class Monitor:
         np.fmax(self.row_peak, size, out=self.row_peak)
         unit = np.minimum(self.row_peak, group.part.row_unit)
         self.allowance = self.tolerance * (size + unit)
-        strict = largest(violation / (unit + rhs + 1e-6 * magnitude))
+        strict = largest((np.abs(violation) + 1e-15 * magnitude) / (unit + rhs))
         return largest(violation), largest(violation / (size + unit)), strict
 
 

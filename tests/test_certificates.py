@@ -106,7 +106,8 @@ def test_the_status_is_the_judges(seed):
     shared = scenario["shared"][0]
     for sense in shared.keys() - {"name", "terms"}:
         shared[sense] = shared[sense] + 8 * rng.standard_normal(len(shared[sense]))
-    verdict, result = Judge(scenario).solve(), dualprox.solve(scenario)
+    verdict = Judge(scenario).solve()
+    result = dualprox.solve(scenario | {"stop": {"max_iterations": 5000}})
     assert result.status == verdict.status
     if verdict.status == "solved":
         assert result.objective == pytest.approx(verdict.objective, rel=1e-5, abs=1e-5)

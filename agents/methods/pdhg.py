@@ -67,10 +67,13 @@ class Pdhg(Method):
         self.x = self.minimise(exchange.pull(self.theta_point) - self.weight * self.x_point)
         self.x_reflected = 2 * self.x - self.x_point
         excess = exchange.push(self.x_reflected) - group.rhs
-        self.theta = group.project(self.theta_point + self.theta_step * excess)
+        self.theta = self._dual_prox(self.theta_point + self.theta_step * excess)
         self.theta_reflected = 2 * self.theta - self.theta_point
         self.x_point = self.x_anchor + keep * (self.x_reflected - self.x_anchor)
         self.theta_point = self.theta_anchor + keep * (self.theta_reflected - self.theta_anchor)
+
+    def _dual_prox(self, theta: Floats) -> Floats:
+        return self.group.project(theta)
 
     def _error(self) -> float:
         """The length of the last step, in the norm of the step sizes."""
@@ -163,7 +166,10 @@ class FusedPdhg(Pdhg):
         self.kernels = kernels
         self._rows, self._columns = group.matrix.compressed(), group.matrix.transposed.compressed()
         self._pieces, self._slope = (np.zeros(size) for size in group.matrix.shape)
-        kernels.multiply(*self._rows, self._slope, self._pieces)  # loads the machine code
+        # Empty calls load the machine code now, as part of set-up.
+        for kernel, arrays in ((kernels.primal_step, 10), (kernels.dual_step, 9)):
+            kernel(0.0, *np.zeros((arrays, 0)))
+        kernels.multiply(*self._rows, self._slope, self._pieces[:0])
 
     @staticmethod
     def suits(group: Group) -> bool:

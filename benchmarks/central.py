@@ -1,0 +1,42 @@
+"""The central yardstick: Clarabel, called directly, on the problem that dualprox builds."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from dualprox.runs.run import Job, inspect
+
+
+def quadratic_program(scenario: Any) -> tuple[Any, ...]:
+    """A, b, curvature, linear, lower, upper and the constant, for equalities and plain terms."""
+    group = inspect(Job(scenario)).group
+    plain = group.objective.plain
+    terms = plain.curvature, plain.linear, plain.lower, plain.upper
+    return sparse.csr_array(group.matrix.data), group.rhs, *terms, group.objective.constant
+
+
+def by_clarabel(program: tuple[Any, ...]) -> tuple[float, float]:
+    """Its own figure for the solve time, and the cost, at a tolerance of 1e-6."""
+    matrix, rhs, curvature, linear, lower, upper, constant = program
+    unit, fixed = sparse.eye_array(len(linear), format="csr"), lower == upper
+    low, high = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
+    rows = sparse.vstack([matrix, unit[np.flatnonzero(fixed)], -unit[low], unit[high]], "csc")
+    sides = np.concatenate([rhs, lower[fixed], -lower[low], upper[high]])
+    equalities = len(rhs) + int(fixed.sum())
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(sides) - equalities)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-6
+    hessian = sparse.csc_matrix(sparse.diags_array(curvature))
+    solver = clarabel.DefaultSolver(
+        hessian, linear, sparse.csc_matrix(rows), sides, cones, settings
+    )
+    answer = solver.solve()
+    return answer.solve_time, answer.obj_val + constant
+
+
+def require_agreement(one: float, other: float) -> None:
+    if abs(one - other) > 1e-5 * abs(other):
+        raise RuntimeError(f"the costs differ: {one} against {other}")

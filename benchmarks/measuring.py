@@ -1,0 +1,96 @@
+"""Timing whole commands, and rows of the table."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+Rows = Iterator[str]
+TOOLS = Path(sys.executable).parent
+_TIME_OUT = 900
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: int  # of the largest process
+    output: str
+    result: dict[str, Any]
+
+    @property
+    def solve(self) -> float:
+        return float(self.result["seconds"]["solve"])
+
+
+def timed(*command: object) -> Run:
+    """Run a command in an empty folder, and read the result that it leaves there, if any."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=output)
+        watchdog = threading.Timer(_TIME_OUT, process.terminate)
+        watchdog.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        watchdog.cancel()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+        found = [json.loads(path.read_text()) for path in Path(folder).glob("*/*/result.json")]
+        output.seek(0)
+        unit = 1 if sys.platform == "darwin" else 1024
+        return Run(seconds, unit * usage.ru_maxrss, output.read(), found[0] if found else {})
+
+
+def solving(scenario: object, *options: object) -> Callable[[], Run]:
+    return lambda: timed(TOOLS / "dualprox", "run", scenario, "--quiet", *options)
+
+
+def on_ranks(ranks: int, *arguments: object) -> Run:
+    """Run Python on ranks, with the flags that dualprox itself would give the launcher."""
+    script = (
+        "import sys; from dualprox.launcher import launch;"
+        "sys.exit(launch(int(sys.argv[1]), sys.argv[2:]))"
+    )
+    return timed(sys.executable, "-c", script, ranks, *arguments)
+
+
+def in_turns(repeats: int, *jobs: Callable[[], Run]) -> list[list[Run]]:
+    """Each job's runs. They take turns, so that a slow minute hurts them all alike."""
+    return [
+        list(runs) for runs in zip(*([job() for job in jobs] for _ in range(repeats)), strict=True)
+    ]
+
+
+def middle(runs: Sequence[Run], field: str) -> float:
+    return float(median(getattr(run, field) for run in runs))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1e-3:
+        return f"{seconds * 1e6:.0f} µs"
+    return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def at_most(work: str, ours: float, yardstick: str, theirs: float, aim: float) -> str:
+    verdict = f"at most {aim:g}: {'met' if ours <= aim * theirs else 'missed'}"
+    return row(
+        work, duration(ours), f"{yardstick}, {duration(theirs)}", f"{ours / theirs:.2f}", verdict
+    )
+
+
+def faster(work: str, ours: float, yardstick: str, theirs: float, aim: float) -> str:
+    verdict = f"{aim:g} times faster: {'met' if theirs >= aim * ours else 'missed'}"
+    gain = f"{theirs / ours:.3g} times faster"
+    return row(work, duration(ours), f"{yardstick}, {duration(theirs)}", gain, verdict)

@@ -1,0 +1,42 @@
+"""Measure each figure of docs/performance.md beside its yardstick, in one run.
+
+    .venv/bin/pip install -e '.[bench]'
+    .venv/bin/python benchmarks/run.py [NAME ...]
+
+Use idle cores. Every figure is a median.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+import large
+import power_flow
+import small
+
+BENCHMARKS = {
+    "iteration": small.iteration,
+    "disropt": small.against_disropt,
+    "launch": small.launch,
+    "million": large.million,
+    "ten-million": large.ten_million,
+    "growth": large.growth,
+    "grids": power_flow.grids,
+    "free": small.lockstep_against_free,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+    print("| Work | dualprox | Yardstick | Ratio | Aim |\n|---|---|---|---|---|")
+    for name in names or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
