@@ -42,15 +42,10 @@ class Group:
         return twin
 
     def project(self, theta: Floats) -> Floats:
-        """Give each inequality's multiplier its sign, in place."""
-        if self._has_inequalities:
-            np.maximum(theta, self.theta_low, out=theta)
-            np.minimum(theta, self.theta_high, out=theta)
-        return theta
-
-    def violation(self, excess: Floats) -> Floats:
-        """The part of A x - b that a row forbids."""
-        return self.project(excess.copy())
+        """Give each inequality's multiplier its sign. Of A x - b, this keeps the violation."""
+        if not self._has_inequalities:
+            return theta
+        return np.minimum(np.maximum(theta, self.theta_low), self.theta_high)
 
     @cached_property
     def coupled(self) -> Bools:

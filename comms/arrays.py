@@ -32,5 +32,6 @@ def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats
 
 def largest(values: Floats) -> float:
     """The largest magnitude: 0 for an empty array, and infinity if any value is NaN."""
-    top = float(np.abs(values).max()) if values.size else 0.0
+    sizes = np.abs(values)
+    top = sizes.item(sizes.argmax()) if sizes.size else 0.0  # on short arrays, quicker than max
     return top if top == top else np.inf

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, starts_of
 from .matrix import Matrix
 from .transport import Transport
 
@@ -39,23 +39,47 @@ class Exchange:
         self.borrowed, self.lent = borrowed, lent
         self.alone = not borrowed and not lent
         self.passes = 0  # how often every link has carried a message
-        self._lent_rows = np.concatenate([np.zeros(0, dtype=np.int64), *lent.values()])
-        self._wide = np.zeros(matrix.shape[0])
-        self._ours, self._theirs = self._wide[:owned], self._wide[owned:]
-        self._parcels = np.zeros(len(self._lent_rows))
-        ends = np.cumsum([len(rows) for rows in lent.values()], dtype=np.int64)
-        parcels = dict(zip(lent, np.split(self._parcels, ends), strict=False))
-        slots = {peer: self._wide[rows] for peer, rows in borrowed.items()}
-        self._send_out = transport.channel(sends=parcels, receives=slots)
-        self._send_back = transport.channel(sends=slots, receives=parcels)
+        self._transposed_dot = matrix.transposed.dot
+        self._wire_outward()
+        self._wire_back()
+
+    def _wire_outward(self) -> None:
+        self._wide = np.zeros(self.matrix.shape[0])
+        self._ours = self._wide[: self.owned]
+        self._copies: list[tuple[Ints, Floats]] = []
+        sends = {}
+        for peer, rows in self.lent.items():
+            # Rows that lie in one run are sent from where they are.
+            sends[peer] = self._ours[rows[0] : rows[-1] + 1]
+            if len(sends[peer]) > len(rows):
+                sends[peer] = np.zeros(len(rows))
+                self._copies.append((rows, sends[peer]))
+        receives = {peer: self._wide[rows] for peer, rows in self.borrowed.items()}
+        self._send_out = self.transport.channel(sends, receives)
+
+    def _wire_back(self) -> None:
+        """Our pieces and the peers' share one buffer, so that one product adds them up."""
+        height = self.matrix.shape[0]
+        ends = height + starts_of(np.array([len(rows) for rows in self.lent.values()], dtype=int))
+        self._stack = np.zeros(ends[-1])
+        self._pieces = self._stack[:height]
+        sends = {peer: self._pieces[rows] for peer, rows in self.borrowed.items()}
+        receives = dict(zip(self.lent, np.split(self._stack, ends)[1:], strict=False))
+        self._send_back = self.transport.channel(sends, receives)
+        if not self.alone:
+            rows = np.concatenate([np.arange(self.owned), *self.lent.values()])
+            places = np.concatenate([np.arange(self.owned), np.arange(height, ends[-1])])
+            shape = self.owned, len(self._stack)
+            self._add_up = Matrix.from_entries(rows, places, np.ones(len(rows)), shape).dot
 
     def share(self, values: Floats) -> Floats:
         """From a value per owned row to one per row of `matrix`, valid until the next call."""
         self.passes += 1
         if self.alone:
             return values
-        self._ours[:] = values
-        values.take(self._lent_rows, out=self._parcels, mode="clip")
+        self._ours[...] = values
+        for rows, parcel in self._copies:
+            values.take(rows, out=parcel, mode="clip")
         self._send_out()
         return self._wide
 
@@ -64,9 +88,9 @@ class Exchange:
         self.passes += 1
         if self.alone:
             return pieces
-        self._theirs[:] = pieces[self.owned :]
+        self._pieces[...] = pieces
         self._send_back()
-        return pieces[: self.owned] + np.bincount(self._lent_rows, self._parcels, self.owned)
+        return self._add_up(self._stack)
 
     def pull(self, theta: Floats, matrix: Matrix | None = None) -> Floats:
         """A'theta for our variables; `matrix` may stand in for A, such as its absolute value."""
@@ -77,5 +101,5 @@ class Exchange:
         return self.collect((matrix or self.matrix).dot(x))
 
     def round(self, theta: Floats, respond: Respond) -> tuple[Floats, Floats]:
-        x = respond(self.pull(theta))
-        return x, self.push(x)
+        x = respond(self._transposed_dot(self.share(theta)))
+        return x, self.collect(self.matrix.dot(x))

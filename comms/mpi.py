@@ -41,13 +41,15 @@ class MpiTransport(Transport):
 
     def wait(self, requests: Sequence[MPI.Request]) -> None:
         """Poll rather than block, so that signals are handled and silence is noticed."""
-        spins, since = 0, 0.0
-        while not MPI.Request.Testall(requests):
-            self._idler.give_way()
-            spins += 1
-            if spins == _SPINS_BETWEEN_LOOKS:
-                spins, since = 0, since or time.monotonic()
-                self.watchdog.look(since)
+        spins, since, give_way = 0, 0.0, self._idler.for_one_wait()
+        # One request at a time: a test of all of them costs a pass of MPI's engine for each.
+        for request in requests:
+            while not request.Test():
+                give_way()
+                spins += 1
+                if spins == _SPINS_BETWEEN_LOOKS:
+                    spins, since = 0, since or time.monotonic()
+                    self.watchdog.look(since)
 
     def channel(self, sends: dict[int, Floats], receives: dict[int, Floats]) -> Callable[[], None]:
         tag = self._new_tag()

@@ -47,9 +47,9 @@ class Transport(ABC):
     def reduce(self, sums: Numbers = (), maxima: Numbers = ()) -> tuple[Floats, Floats]:
         """Totals and maxima over all ranks, as one counted reduction."""
         self.reductions += 1
-        totals, tops = np.array(sums, dtype=float), np.array(maxima, dtype=float)
+        totals = np.array(sums, dtype=float)
         # MPI's maximum may drop a NaN on some ranks only, and then they would disagree.
-        tops[tops != tops] = np.inf
+        tops = np.array([top if top == top else np.inf for top in maxima], dtype=float)
         self._combine(totals, tops)
         return totals, tops
 

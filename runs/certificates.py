@@ -96,7 +96,8 @@ class Certifier:
             total, sign = group.shared_totals(drift, group.part.rows.sign.astype(float))
             mean = np.where(total * sign < 0, 0.0, total) / len(self.problem.names)
             drift[group.is_spread] = mean[group.shared_row[group.is_spread]]
-        size = np.abs(group.project(drift)) / row_scale
+        drift = group.project(drift)
+        size = np.abs(drift) / row_scale
         top, extent = group.transport.max(
             largest(size), max(largest(x / scale), largest(group.rhs * row_scale))
         )
@@ -150,7 +151,7 @@ class Certifier:
         group = self.group
         ray, slope, logarithm = group.objective.recession(guess)
         terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
-        broken = np.abs(group.violation(group.exchange.push(ray)))
+        broken = np.abs(group.project(group.exchange.push(ray)))
         broken[broken <= 1e-13 * terms] = 0
         rounding = 1e-9 * (np.abs(group.objective.plain.linear) @ np.abs(ray) + abs(slope))
         level, charge, logarithms, breaks = group.transport.sum(

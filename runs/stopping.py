@@ -71,10 +71,10 @@ class Monitor:
             survey, dual_residual, dual_error, drift = response.survey(theta), 0.0, 0.0, 0.0
         exact = (response or self._probe).exact
         excess = survey.product - group.rhs
-        violation = group.violation(excess)
+        violation = group.project(excess)
         residual, primal_error, strict_error = self._judge_rows(excess, violation, survey.magnitude)
         psi = self.method.psi(survey.price)
-        sums = survey.value, theta @ violation, theta @ (excess - violation), drift, psi or 0.0
+        sums = survey.value, theta.dot(violation), theta.dot(excess - violation), drift, psi or 0.0
         maxima = residual, dual_residual, primal_error, dual_error, strict_error, largest(theta)
         totals, tops = group.transport.reduce(sums, [*maxima, not exact, *flags])
         objective, priced, slack, drift, total_psi = totals.tolist()
@@ -141,7 +141,7 @@ class Monitor:
             violation[spread] = np.where(sign * total < 0, 0.0, total)
             magnitude[spread], rhs[spread] = sizes
         size = np.maximum(magnitude, rhs)
-        np.fmax(self.row_peak, size, out=self.row_peak)
+        self.row_peak = np.maximum(self.row_peak, size)
         unit = np.minimum(self.row_peak, group.part.row_unit)
         self.allowance = self.tolerance * (size + unit)
         strict = largest((np.abs(violation) + 1e-15 * magnitude) / (unit + rhs))

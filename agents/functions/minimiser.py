@@ -64,9 +64,9 @@ class Minimiser:
         else:
             x = slope * self.factor
         if self._has_lower:
-            np.maximum(x, plain.lower, out=x)
+            x = np.maximum(x, plain.lower)
         if self._has_upper:
-            np.minimum(x, plain.upper, out=x)
+            x = np.minimum(x, plain.upper)
         if self._solvers:
             jobs = zip(self.objective.batches, self._solvers, self._weights, strict=True)
             for batch, solver, weight in jobs:

@@ -91,9 +91,9 @@ class Objective:
     def value(self, x: Floats) -> float:
         """The cost and penalty at a point of the set."""
         plain = self.plain
-        total = self.constant + plain.linear @ x + (plain.curvature * x) @ x / 2
+        total = self.constant + float(plain.linear.dot(x)) + float(x.dot(plain.curvature * x)) / 2
         if self.has_l1:
-            total += plain.l1 @ np.abs(x)
+            total += plain.l1.dot(np.abs(x))
         for batch in self.batches:
             total += sum(piece.value(x[batch.index]).sum() for piece in batch.pieces)
         return float(total)

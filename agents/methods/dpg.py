@@ -48,21 +48,19 @@ class Dpg(Method):
 
     def step(self) -> None:
         x, product = self.settings.rounds.round(self.theta, self._respond)
-        self.theta += self.theta_step * (product - self.group.rhs)
-        self.group.project(self.theta)
-        # The Moreau form: mu = varrho - c prox(varrho / c), with varrho = mu + c x.
-        self.mu += self.mu_step * x
-        self.z = self.minimise_rest(-self.mu)
-        self.mu -= self.mu_step * self.z
+        # Nothing here works in place: on arrays of one entry, NumPy's in-place path is far slower.
+        self.theta = self.group.project(self.theta + self.theta_step * (product - self.group.rhs))
+        # The Moreau form: mu = varrho - c prox(varrho / c).
+        varrho = self.mu + self.mu_step * x
+        self.z = self.minimise_rest(-varrho)
+        self.mu = varrho - self.mu_step * self.z
         self.k += 1
         if self.proximal and self.k % self._centre_every == 0:
             self.centre = self.z
 
     def _respond(self, price: Floats) -> Floats:
-        price += self.mu
-        if self.proximal:
-            price -= self.rho * self.centre
-        return self.minimise_cost(price)
+        slope = price + self.mu
+        return self.minimise_cost(slope - self.rho * self.centre if self.proximal else slope)
 
     def _proximal_weights(self) -> Floats:
         """rho/2 (x - centre)^2 lends curvature to the variables that lack it."""

@@ -15,13 +15,15 @@ from ..response import Response, exact_response
 from ..steps import local_bounds
 from .base import Method, Settings
 
-# The restart test is a global reduction, so it is not made in every round.
+# A review is a global reduction, so it is not made in every round.
 _TEST_EVERY = 5
+# A leap needs this squared cosine between the gradient and the last move, and this much curvature.
+_IN_LINE, _FLAT = 0.999, 1e-2
 
 
 class FastDpg(Method):
     row_state = ("theta", "ahead", "last_ahead", "last_excess")
-    number_state = ("k", "t", "most_momentum")
+    number_state = ("k", "t", "most_momentum", "leap_below")
     check_every = _TEST_EVERY
     response: Response
 
@@ -36,34 +38,43 @@ class FastDpg(Method):
         self.theta_step = ratio(1.0, local_bounds(self.group, give)[0], otherwise=1.0)
         self.theta, self.ahead = np.zeros((2, len(self.theta_step)))
         self.last_ahead, self.last_excess = np.zeros((2, len(self.theta_step)))
-        self.k, self.t, self.most_momentum = 0, 1.0, 1.0
+        self.k, self.t, self.most_momentum, self.leap_below = 0, 1.0, 1.0, math.inf
 
     def step(self) -> None:
-        group, ahead = self.group, self.ahead
-        excess = self.response.product(ahead) - group.rhs
-        theta = group.project(ahead + self.theta_step * excess)
-        move = theta - self.theta
+        ahead = self.ahead
+        excess = self.response.product(ahead) - self.group.rhs
+        theta = self.group.project(ahead + self.theta_step * excess)
         self.k += 1
         if self.k % _TEST_EVERY == 0:
-            self._review(theta, move, excess)
+            theta = self._review(theta, excess)
         t = (1 + math.sqrt(1 + 4 * self.t**2)) / 2
         momentum = min((self.t - 1) / t, self.most_momentum)
-        self.theta, self.ahead, self.t = theta, theta + momentum * move, t
+        self.theta, self.ahead, self.t = theta, theta + momentum * (theta - self.theta), t
         self.last_ahead, self.last_excess = ahead, excess
 
-    def _review(self, theta: Floats, move: Floats, excess: Floats) -> None:
-        """Restart if the momentum points uphill, and cap it by the curvature just seen."""
-        shift = self.ahead - self.last_ahead
-        uphill, bend, length = self.group.transport.sum(
-            (self.ahead - theta) @ (move / self.theta_step),
-            (self.last_excess - excess) @ shift,
-            shift @ (shift / self.theta_step),
+    def _review(self, theta: Floats, excess: Floats) -> Floats:
+        """Adapt to the curvature between the last two gradients, and return the next theta."""
+        descent, shift = theta - self.ahead, self.ahead - self.last_ahead
+        slope = descent / self.theta_step
+        downhill, steepness, along, bend, length = self.group.transport.sum(
+            slope.dot(theta - self.theta),
+            slope.dot(descent),
+            slope.dot(shift),
+            (self.last_excess - excess).dot(shift),
+            shift.dot(shift / self.theta_step),
         )
-        if uphill > 0:
+        if downhill < 0:
             self.t = 1.0
         # For a curvature of q times the bound, Nesterov's best constant momentum is this.
-        root = math.sqrt(min(1.0, bend / length)) if bend > 0 and length > 0 else 0.0
-        self.most_momentum = (1 - root) / (1 + root)
+        q = min(1.0, bend / length) if bend > 0 and length > 0 else 0.0
+        self.most_momentum = (1 - math.sqrt(q)) / (1 + math.sqrt(q))
+        in_line = along * along > _IN_LINE * steepness * length
+        if not (q > _FLAT and in_line and steepness < self.leap_below):
+            return theta
+        # One direction is left, as with a single price: go to the secant's root. A leap may cross
+        # a kink and do harm, so the next is allowed only once the gradient has halved.
+        self.t, self.leap_below = 1.0, steepness / 4
+        return self.group.project(self.ahead + along / bend * shift)
 
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
         self.theta = self.ahead = theta
