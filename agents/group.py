@@ -12,10 +12,6 @@ from ..comms.wiring import Entries, slot_of, wire
 from .functions.objective import Objective
 from .part import SHARED_SLOT, Part
 
-# Loading compiled kernels takes about half a second. Only this many matrix entries repay it, in a
-# method that makes some tens of rounds and in one that makes thousands.
-FUSE_SHORT_RUNS, FUSE_LONG_RUNS = 400_000, 40_000
-
 
 class Group:
     """Flat arrays for the rank's variables and rows, and the exchange that joins the two."""

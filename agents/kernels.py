@@ -29,12 +29,12 @@ def _clip(value: float, low: float, high: float) -> float:
 
 @_compiled
 def respond_one_row(
-    theta: Floats,
     row: Floats,
     curvature: Floats,
     linear: Floats,
     lower: Floats,
     upper: Floats,
+    theta: Floats,
     x: Floats,
     pieces: Floats,
     magnitudes: Floats,
@@ -55,7 +55,6 @@ def respond_one_row(
 
 @_compiled
 def respond(
-    theta: Floats,
     starts: Ints,
     rows: Ints,
     entries: Floats,
@@ -63,6 +62,7 @@ def respond(
     linear: Floats,
     lower: Floats,
     upper: Floats,
+    theta: Floats,
     x: Floats,
     pieces: Floats,
     magnitudes: Floats,

@@ -1,12 +1,20 @@
 """Every agent's exact response to the multipliers, for costs that are strongly convex."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..comms.arrays import Floats
 from .functions.minimiser import Minimiser
-from .group import FUSE_SHORT_RUNS, Group
+from .functions.objective import Objective
+from .group import Group
+
+# In variables: from where a rank no longer fits the cache, and a block that does.
+SWEEP_FROM, _BLOCK = 100_000, 2**15
+# The matrix entries that NumPy visits in about the time that compiled kernels take to load.
+COMPILE_AFTER = 300_000_000
 
 
 @dataclass(frozen=True)
@@ -17,7 +25,7 @@ class Survey:
     value: float
     product: Floats
     magnitude: Floats
-    price: Floats | None = None  # A'theta, which a fused pass never stores
+    price: Floats | None = None  # A'theta, which a sweep never stores
 
     @classmethod
     def at(cls, group: Group, x: Floats, price: Floats) -> "Survey":
@@ -46,28 +54,26 @@ class Response:
         return Survey.at(self.group, self.minimise(price), price)
 
 
-class FusedResponse(Response):
-    """The same in one pass over memory, for plain terms."""
+class SweptResponse(Response):
+    """The same for a large rank with plain terms, in one pass over memory.
+
+    NumPy makes the pass in blocks that fit the cache. A compiled loop is faster still, but takes
+    a second or so to load, so it takes over only once the run has spent that long without it.
+    """
 
     exact = True
 
     def __init__(self, group: Group) -> None:
-        from . import kernels
-
         self.group = group
-        plain, matrix = group.objective.plain, group.matrix
-        self._terms = plain.curvature, plain.linear, plain.lower, plain.upper
-        self._columns: tuple[Floats, ...]
-        if matrix.is_dense and matrix.shape[0] == 1:
-            self._kernel, self._columns = kernels.respond_one_row, (matrix.data[0],)
-        else:
-            self._kernel, self._columns = kernels.respond, matrix.transposed.compressed()
-        self._sweep(np.zeros(matrix.shape[0]), np.zeros(0))  # loads the machine code
-
-    def _sweep(self, theta: Floats, x: Floats) -> tuple[float, Floats, Floats]:
-        pieces, magnitudes = np.zeros(len(theta)), np.zeros(len(theta))
-        value = self._kernel(theta, *self._columns, *self._terms, x, pieces, magnitudes)
-        return value, pieces, magnitudes
+        self._work = 0
+        self._compiled: Callable[..., float] | None = None
+        # Each block yields a value for every row, so blocks must be wider than the matrix is high.
+        width = max(_BLOCK, 4 * group.matrix.shape[0])
+        self._blocks = []
+        for start in range(0, group.objective.size, width):
+            span = slice(start, start + width)
+            minimise = Minimiser(Objective(group.objective.plain.at(span)), 0.0, 0.0)
+            self._blocks.append((span, group.matrix.columns(span), minimise))
 
     def product(self, theta: Floats) -> Floats:
         exchange = self.group.exchange
@@ -80,10 +86,36 @@ class FusedResponse(Response):
         magnitude = exchange.collect(magnitudes)
         return Survey(x, value + objective.constant, exchange.collect(pieces), magnitude)
 
+    def _sweep(self, theta: Floats, x: Floats) -> tuple[float, Floats, Floats]:
+        """The cost, A x and |A| |x|. With an empty x to fill, only A x is wanted."""
+        self._work += self.group.entry_count
+        if self._compiled is None and self._work > COMPILE_AFTER:
+            self._compiled = self._load_kernel()
+        pieces, magnitudes = np.zeros((2, len(theta)))
+        if self._compiled:
+            return self._compiled(theta, x, pieces, magnitudes), pieces, magnitudes
+        value = 0.0
+        for span, block, minimise in self._blocks:
+            best = minimise(block.transposed.dot(theta))
+            pieces += block.dot(best)
+            if x.size:
+                x[span] = best
+                magnitudes += abs(block.data).dot(np.abs(best))
+                value += minimise.objective.value(best)
+        return value, pieces, magnitudes
+
+    def _load_kernel(self) -> Callable[..., float]:
+        from . import kernels
+
+        plain, matrix = self.group.objective.plain, self.group.matrix
+        terms = plain.curvature, plain.linear, plain.lower, plain.upper
+        if matrix.is_dense and matrix.shape[0] == 1:
+            return partial(kernels.respond_one_row, matrix.data[0], *terms)
+        return partial(kernels.respond, *matrix.transposed.compressed(), *terms)
+
 
 def exact_response(group: Group, accuracy: float) -> Response:
     objective = group.objective
-    big = objective.size >= FUSE_SHORT_RUNS
-    if big and not objective.batches and not objective.has_l1:
-        return FusedResponse(group)
+    if objective.size >= SWEEP_FROM and not objective.batches and not objective.has_l1:
+        return SweptResponse(group)
     return Response(group, accuracy)

@@ -1,5 +1,14 @@
-"""`python -m dualprox` is the `dualprox` command."""
+"""The `dualprox` command, which is also `python -m dualprox`."""
 
-from dualprox.cli import main
+from dualprox.process import start_quickly
 
-main()
+
+def main() -> None:
+    start_quickly()
+    from dualprox import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -13,6 +13,7 @@ from dualprox import rank_link
 from dualprox.comms import world
 from dualprox.comms.errors import AgentError, InputError
 from dualprox.console import complain
+from dualprox.process import start_quickly
 from dualprox.request import BAD_INPUT, EXIT_CODES, FAILED, Request
 
 # A launcher may end the whole job at the first exit, before the reason has been printed.
@@ -116,5 +117,6 @@ def _run(request: Request, signals: _Signals) -> int:
 
 
 if __name__ == "__main__":
+    start_quickly()
     # The launcher learns the code this way, so that mpiexec sees no failure and prints no banner.
     rank_link.announce_exit(execute(Request.from_json(sys.argv[1])))

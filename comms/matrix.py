@@ -48,6 +48,9 @@ class Matrix:
     def squared(self) -> "Matrix":
         return Matrix(self.data * self.data)
 
+    def columns(self, span: slice) -> "Matrix":
+        return Matrix(self.transposed.data[span].T)
+
     def mapped(self, function: Callable[[Floats], Floats]) -> "Matrix":
         """The function applied to each entry that is not zero."""
         result = self.data.copy()

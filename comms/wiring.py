@@ -113,6 +113,8 @@ def _count_traffic(held: Entries, which: Ints, rows: int) -> tuple[int, int]:
 
     def count(codes: Ints) -> int:
         codes = codes[crossing]
-        return len(codes if (codes[1:] > codes[:-1]).all() else np.unique(codes))
+        if (codes[1:] > codes[:-1]).all():
+            return len(codes)
+        return 1 + int(np.count_nonzero(np.diff(np.sort(codes))))
 
     return count(row_keys(held.agent, owner)), count(held.agent * rows + which)

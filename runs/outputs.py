@@ -1,7 +1,6 @@
 """The files in a run's folder. result.json comes last, so its presence means a whole set."""
 
 import re
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -90,5 +89,7 @@ def _rows(names: list[str], index: list[int], x: Floats) -> str:
         return csv_text(zip(names, index, x.tolist(), strict=True))
     # Several times faster than the csv module, and the digits are just as exact.
     numbers = to_json(x.tolist())[1:-1].decode().split(",")
-    cells = tuple(chain.from_iterable(zip(names, index, numbers, strict=True)))
-    return "%s,%d,%s\r\n" * len(names) % cells
+    cells = ["\r\n"] * (4 * len(names))
+    cells[0::4], cells[2::4] = names, numbers
+    cells[1::4] = [f",{place}," for place in index] if any(index) else [",0,"] * len(names)
+    return "".join(cells)

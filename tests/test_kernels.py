@@ -41,14 +41,17 @@ def vectors():
 def test_fused_and_plain_iterates_agree(scenario, method, monkeypatch):
     changes = {"method": method, "stop": {"tolerance": 0, "max_iterations": 12}}
     plain = dualprox.solve(scenario, overrides=changes)
-    monkeypatch.setattr(response, "FUSE_SHORT_RUNS", 0)
-    monkeypatch.setattr(pdhg, "FUSE_LONG_RUNS", 0)
+    # The sweep changes from blocks to the compiled loop a few rounds in.
+    monkeypatch.setattr(response, "SWEEP_FROM", 0)
+    monkeypatch.setattr(response, "_BLOCK", 64)
+    monkeypatch.setattr(response, "COMPILE_AFTER", 3 * inspect(Job(scenario)).group.entry_count)
+    monkeypatch.setattr(pdhg, "FUSE_FROM", 0)
     chosen = inspect(Job(scenario, changes)).method
-    assert isinstance(chosen, pdhg.FusedPdhg) or isinstance(chosen.response, response.FusedResponse)
+    assert isinstance(chosen, pdhg.FusedPdhg) or isinstance(chosen.response, response.SweptResponse)
     fused = dualprox.solve(scenario, overrides=changes)
     assert fused.x == pytest.approx(plain.x, rel=1e-9, abs=1e-9)
     for key in ("objective", "residual", "gap"):
-        assert getattr(fused, key) == pytest.approx(getattr(plain, key), rel=1e-8, abs=1e-8)
+        assert fused.trace[key] == pytest.approx(plain.trace[key], rel=1e-8, abs=1e-8)
 
 
 def test_a_small_run_loads_neither_numba_nor_scipy():

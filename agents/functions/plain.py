@@ -27,7 +27,7 @@ class Plain:
     def join(cls, parts: list["Plain"]) -> "Plain":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
-    def at(self, index: Ints) -> "Plain":
+    def at(self, index: Ints | slice) -> "Plain":
         return Plain(*(getattr(self, entry.name)[index] for entry in fields(self)))
 
     def put(self, index: Ints, other: "Plain") -> None:

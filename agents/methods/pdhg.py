@@ -11,10 +11,12 @@ import numpy as np
 
 from ...comms.arrays import Floats, ratio
 from ..functions.minimiser import Minimiser
-from ..group import FUSE_LONG_RUNS, Group
+from ..group import Group
 from ..scaling import balance, loose_weights, typical_weight
 from .base import Method, Settings
 
+# With this many matrix entries, the usual thousands of rounds repay loading the compiled loops.
+FUSE_FROM = 40_000
 _STEP = 0.998
 _TEST_EVERY = 10
 # Restart when the error is this far below the epoch's first; or that far, and rising; or when the
@@ -174,7 +176,7 @@ class FusedPdhg(Pdhg):
     @staticmethod
     def suits(group: Group) -> bool:
         objective = group.objective
-        return group.entry_count >= FUSE_LONG_RUNS and not (objective.batches or objective.has_l1)
+        return group.entry_count >= FUSE_FROM and not (objective.batches or objective.has_l1)
 
     def _advance(self, keep: float) -> None:
         group, kernels, plain = self.group, self.kernels, self.group.objective.plain
