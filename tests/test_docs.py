@@ -1,0 +1,81 @@
+"""The README's and the tutorial's examples run, and print what the pages show."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from front_door import command
+from jobs import DUALPROX, run
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def output_of(line):
+    """Only a command that starts ranks needs a process of its own."""
+    line = line.replace("./launch.sh", "dualprox run -n auto paper-market")
+    program, *arguments = shlex.split(line, comments=True)
+    assert program == "dualprox"
+    if "-n" in arguments:
+        ended = run(*DUALPROX, *arguments)
+        return ended.code, ended.output
+    reply = command(*arguments)
+    return reply.code, reply.out
+
+
+def steady(text):
+    """Without times and progress lines, which differ from run to run."""
+    text = re.sub(r"(?m)^ +(iteration|[\d,]+) .*\n", "", text)
+    return re.sub(r", [\d.e-]+ s\b", "", text)
+
+
+def assert_sessions_hold(page):
+    sessions = [part for block in blocks(page, "console") for part in block.split("$ ")[1:]]
+    assert sessions
+    for session in sessions:
+        line, shown = session.split("\n", 1)
+        code, output = output_of(line)
+        assert code == (4 if "nothing satisfies" in shown else 0), output
+        pattern = ".*".join(map(re.escape, steady(shown).split("...\n")))
+        assert re.fullmatch(pattern, steady(output), re.DOTALL), f"{line}\n{output}"
+
+
+@pytest.mark.processes
+def test_the_readme(capsys):
+    assert_sessions_hold(PAGES[0])
+    for line in blocks(PAGES[0], "sh")[0].splitlines():
+        assert output_of(line)[0] == 0, line
+    exec(blocks(PAGES[0], "python")[0], {})
+    assert re.match(r"solved 8\.093\d+ \[150\.0\]", capsys.readouterr().out)
+
+
+@pytest.mark.processes
+def test_the_tutorial():
+    page = ROOT / "docs/tutorial.md"
+    Path("valley.yaml").write_text(blocks(page, "yaml")[0])
+    assert_sessions_hold(page)
+    assert Path("results/valley-sweep/report.html").is_file()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_code_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.is_file(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    for path, name in re.findall(r"`(\w+/[\w/]+\.py)`(?:, `([\w.]+)`)?", text):
+        source = (ROOT / path).read_text(encoding="utf-8")
+        assert not name or re.search(rf"(def|class) {name.split('.')[-1]}\b", source), name
