@@ -9,6 +9,8 @@ from .functions.objective import Objective
 from .group import Group
 
 _PASSES = 4
+# Weights within this of the typical one, in logarithms, are left to adapt by themselves.
+_USUAL_SPREAD = math.log(100)
 
 
 def balance(group: Group) -> tuple[Floats, Floats]:
@@ -48,6 +50,26 @@ def typical_weight(group: Group, row_scale: Floats, scale: Floats) -> float:
     if curvature and price and quantity:
         return math.sqrt(curvature * price / quantity)
     return curvature or (price or 1.0) / (quantity or 1.0)
+
+
+def regauged(
+    group: Group, row_scale: Floats, scale: Floats, weight: float
+) -> tuple[Floats, Floats]:
+    """The same scales, except where a whole neighbourhood wants a very different `weight`.
+
+    A alone cannot tell the units of parts of a problem that share no constraint. Their costs can.
+    """
+    exchange, pattern = group.exchange, group.matrix.mapped(np.ones_like)
+    curvature, slope, width = natural_sizes(group.objective)
+    own = np.maximum(curvature, ratio(slope, width)) * scale**2 / weight
+    known = (own > 0).astype(float)
+    columns = [np.log(np.where(own > 0, own, 1.0)), known]
+    for _ in range(_PASSES):
+        rows = [exchange.push(column, pattern) for column in columns]
+        columns = [exchange.pull(row, pattern) for row in rows]
+    up, down = (ratio(total, count) for total, count in (rows, columns))
+    up, down = (each - np.clip(each, -_USUAL_SPREAD, _USUAL_SPREAD) for each in (up, down))
+    return row_scale * np.exp(up / 2), scale * np.exp(-down / 2)
 
 
 def loose_weights(group: Group) -> Floats:

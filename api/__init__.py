@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dualprox.comms.errors import AgentError, InputError
-    from dualprox.library import Delay, resume, solve
+    from dualprox.solving import Delay, resume, solve
     from dualprox.runs.result import Result
     from dualprox.runs.trace import Progress
     from dualprox.scenarios.plugins import register
@@ -18,13 +18,13 @@ __version__ = "1.0.0"
 
 _HOMES = {
     "AgentError": "comms.errors",
-    "Delay": "library",
+    "Delay": "solving",
     "InputError": "comms.errors",
     "Progress": "runs.trace",
     "Result": "runs.result",
     "register": "scenarios.plugins",
-    "resume": "library",
-    "solve": "library",
+    "resume": "solving",
+    "solve": "solving",
 }
 
 

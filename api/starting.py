@@ -32,7 +32,7 @@ class Launch:
 def start(request: Request, launch: Launch) -> int:
     """Run here or on ranks of our own, and return the exit code."""
     try:
-        ranks = _rank_count(request, launch)
+        ranks = rank_count(request, launch)
     except InputError:
         if world.launched_rank() == 0:
             raise
@@ -49,7 +49,7 @@ def start(request: Request, launch: Launch) -> int:
     return launcher.launch(ranks, arguments, launch.mpiexec, options, launch.hostfile)
 
 
-def _rank_count(request: Request, launch: Launch) -> int | None:
+def rank_count(request: Request, launch: Launch) -> int | None:
     """None means that this process runs as it is."""
     asked, customised = launch.ranks, launch != Launch(launch.ranks)
     if asked not in (None, "auto") and not (asked.isdecimal() and int(asked) > 0):

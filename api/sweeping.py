@@ -26,7 +26,7 @@ from dualprox.scenarios.models import Scenario
 from dualprox.scenarios.plugins import load_plugin
 from dualprox.scenarios.source import open_source, parse_settings
 from dualprox.scenarios.validation import validate
-from dualprox.starting import Launch, start
+from dualprox.starting import Launch, rank_count, start
 
 _STOPPED = EXIT_CODES["interrupted"]
 _WORST_FIRST = (FAILED, EXIT_CODES["diverged"], _STOPPED, 0)
@@ -74,6 +74,8 @@ def _require_a_valid_run(plan: Plan, launch: Launch) -> None:
         try:
             settings = parse_settings(plan.settings_at(point))
             validate(Scenario, open_source(plan.scenario, settings))
+            if launch.ranks != "auto":
+                rank_count(Request(plan.scenario, plan.settings_at(point)), launch)
             # Other hosts may hold private files that this one lacks, or more memory.
             if launch == Launch(launch.ranks):
                 inspect(Job(plan.scenario, settings))

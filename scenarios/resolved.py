@@ -63,8 +63,8 @@ def plain_data(value: Any, folder: Path) -> Any:
         return [item if type(item) is float else plain_data(item, folder) for item in value]
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
     if value is None or isinstance(value, str | int | float):
         return value
     return str(value) if isinstance(value, Path) else {"type": f"python {type(value).__name__}"}

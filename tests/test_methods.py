@@ -155,7 +155,7 @@ def test_awkward_problems(case, method):
 
 @settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(
-    exponents=st.tuples(*[st.integers(-3, 3), st.integers(-1, 1)] * 2),
+    exponents=st.tuples(*[st.integers(-6, 6)] * 4),
     square=st.sampled_from([0, 1]),
     method=st.sampled_from(["auto", "pdhg"]),
 )

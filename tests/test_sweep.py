@@ -211,3 +211,13 @@ def test_a_signal_stops_the_sweep_even_if_its_run_ends_anyway():
     limit = ("--set", "stop.max_iterations=5")
     assert sweep(*MOODY, *limit, "--vary", "delay.mood=signals,calm").exit_code == 3
     assert column("status") == ["iteration_limit", "pending"]
+
+
+def test_a_bad_rank_count_costs_no_earlier_run():
+    arguments = ["market", "--vary", "topology=ring,path"]
+    sweep(*arguments)
+    before = written()
+    for ranks in ("many", "6"):
+        with pytest.raises(InputError, match="ranks"):
+            sweep(*arguments, "--overwrite", "-n", ranks)
+    assert written() == before

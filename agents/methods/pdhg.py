@@ -12,7 +12,7 @@ import numpy as np
 from ...comms.arrays import Floats, ratio
 from ..functions.minimiser import Minimiser
 from ..group import Group
-from ..scaling import balance, loose_weights, typical_weight
+from ..scaling import balance, loose_weights, regauged, typical_weight
 from .base import Method, Settings
 
 # With this many matrix entries, the usual thousands of rounds repay loading the compiled loops.
@@ -22,8 +22,12 @@ _TEST_EVERY = 10
 # Restart when the error is this far below the epoch's first; or that far, and rising; or when the
 # epoch has taken this share of all rounds.
 _ENOUGH, _STALLED, _LONGEST_EPOCH = 0.2, 0.8, 0.36
-# One restart changes a scale by at most this factor, and all of them by at most that.
-_MOST_AT_ONCE, _MOST_IN_ALL = 10.0, 1e12
+# One restart raises a scale by at most this factor.
+_MOST_AT_ONCE = 10.0
+# Scales slip back towards the first ones, or what has long stood still could never move again.
+_MEMORY = 0.9
+# How far the weight of a variable in no constraint may fall.
+_LIGHTEST = 1e-12
 # What stood still counts as having made this share of the mean squared move.
 _STILL = 1e-2
 
@@ -41,9 +45,11 @@ class Pdhg(Method):
 
     def prepare(self) -> None:
         group = self.group
-        self._first_scales, self._first_loose = balance(group), loose_weights(group)
+        balanced = balance(group)
+        self.omega = typical_weight(group, *balanced)
+        self._first_scales = regauged(group, *balanced, self.omega)
+        self._first_loose = loose_weights(group)
         self.row_scale, self.scale = (scale.copy() for scale in self._first_scales)
-        self.omega = typical_weight(group, self.row_scale, self.scale)
         self.loose = self._first_loose.copy()
         self.minimise = Minimiser(group.objective, 1.0, self.settings.accuracy)
         self.k = 0
@@ -105,7 +111,7 @@ class Pdhg(Method):
         slow = self.weight * (self.x_reflected - self.x) ** 2 > self.last_error**2 / (
             100 * (1 + variables + rows)
         )
-        self.loose = np.maximum(self.loose / (1 + 15 * slow), self._first_loose / _MOST_IN_ALL)
+        self.loose = np.maximum(self.loose / (1 + 15 * slow), self._first_loose * _LIGHTEST)
         if 0 < x_total < math.inf and 0 < y_total < math.inf:
             first_rows, first = self._first_scales
             self.scale = _follow(self.scale, x_moves * variables / x_total, first)
@@ -146,7 +152,7 @@ class Pdhg(Method):
 def _follow(scale: Floats, relative_move: Floats, first: Floats) -> Floats:
     """Half way, in logarithms, from a scale to the distance moved; `relative_move` is squared."""
     change = np.minimum((relative_move + _STILL) ** 0.25, _MOST_AT_ONCE)
-    return np.clip(scale * change, first / _MOST_IN_ALL, first * _MOST_IN_ALL)
+    return np.asarray(first * (scale * change / first) ** _MEMORY)
 
 
 def _weight_change(primal: float, dual: float) -> float:
