@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dualprox.comms.errors import AgentError, InputError
-    from dualprox.solving import Delay, resume, solve
     from dualprox.runs.result import Result
     from dualprox.runs.trace import Progress
     from dualprox.scenarios.plugins import register
+    from dualprox.solving import Delay, resume, solve
 
 __all__ = ["AgentError", "Delay", "InputError", "Progress", "Result", "register", "resume", "solve"]
 __version__ = "1.0.0"
