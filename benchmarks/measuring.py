@@ -1,12 +1,9 @@
 """Timing whole commands, and rows of the table."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +12,6 @@ from typing import Any
 
 Rows = Iterator[str]
 TOOLS = Path(sys.executable).parent
-_TIME_OUT = 900
 
 
 @dataclass(frozen=True)
@@ -32,21 +28,13 @@ class Run:
 
 def timed(*command: object) -> Run:
     """Run a command in an empty folder, and read the result that it leaves there, if any."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=output)
-        watchdog = threading.Timer(_TIME_OUT, process.terminate)
-        watchdog.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        watchdog.cancel()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
+    with tempfile.TemporaryDirectory() as folder:
+        stopwatch = [sys.executable, Path(__file__).with_name("stopwatch.py")]
+        finished = subprocess.run(
+            list(map(str, [*stopwatch, *command])), cwd=folder, check=True, stdout=subprocess.PIPE
+        )
         found = [json.loads(path.read_text()) for path in Path(folder).glob("*/*/result.json")]
-        output.seek(0)
-        unit = 1 if sys.platform == "darwin" else 1024
-        return Run(seconds, unit * usage.ru_maxrss, output.read(), found[0] if found else {})
+    return Run(**json.loads(finished.stdout), result=found[0] if found else {})
 
 
 def solving(scenario: object, *options: object) -> Callable[[], Run]:
