@@ -73,6 +73,11 @@ class Matrix:
         rows = csr_array(self.data)
         return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
 
+    def coordinates(self) -> tuple[Any, Any, Floats]:
+        """Rows, columns and values, column by column, so that successive sums seldom collide."""
+        starts, rows, values = self.transposed.compressed()
+        return rows, np.repeat(np.arange(self.shape[1], dtype=np.uint32), np.diff(starts)), values
+
     def squared_norm(self, start: int, stop: int) -> float:
         """The largest singular value of some columns, squared."""
         part = self.transposed.data[start:stop]

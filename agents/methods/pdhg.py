@@ -172,12 +172,10 @@ class FusedPdhg(Pdhg):
 
         super().__init__(group, settings)
         self.kernels = kernels
-        self._rows, self._columns = group.matrix.compressed(), group.matrix.transposed.compressed()
-        self._pieces, self._slope = (np.zeros(size) for size in group.matrix.shape)
+        self._push, self._pull = map(kernels.product, (group.matrix, group.matrix.transposed))
         # Empty calls load the machine code now, as part of set-up.
         for kernel, arrays in ((kernels.primal_step, 10), (kernels.dual_step, 9)):
             kernel(0.0, *np.zeros((arrays, 0)))
-        kernels.multiply(*self._rows, self._slope, self._pieces[:0])
 
     @staticmethod
     def suits(group: Group) -> bool:
@@ -186,11 +184,11 @@ class FusedPdhg(Pdhg):
 
     def _advance(self, keep: float) -> None:
         group, kernels, plain = self.group, self.kernels, self.group.objective.plain
-        kernels.multiply(*self._columns, group.exchange.share(self.theta_point), self._slope)
+        slope = self._pull(group.exchange.share(self.theta_point))
         terms = self.weight, self.minimise.factor, plain.linear, plain.lower, plain.upper
         primal = self.x_anchor, self.x_point, self.x, self.x_reflected
-        kernels.primal_step(keep, self._slope, *terms, *primal)
-        kernels.multiply(*self._rows, self.x_reflected, self._pieces)
+        kernels.primal_step(keep, slope, *terms, *primal)
+        total = group.exchange.collect(self._push(self.x_reflected))
         rows = group.rhs, self.theta_step, group.theta_low, group.theta_high
         dual = self.theta_anchor, self.theta_point, self.theta, self.theta_reflected
-        kernels.dual_step(keep, group.exchange.collect(self._pieces), *rows, *dual)
+        kernels.dual_step(keep, total, *rows, *dual)
