@@ -137,6 +137,7 @@ def test_a_dead_rank_loses_no_other_run():
         (("paper-market", "--vary", "delay.bound=1,,2"), "expected KEY=V1"),
         (("paper-market", "--vary", "name=a", "--vary", "name=b"), "given twice"),
         (("paper-market", "--vary", "name=a", "--plugin", "no.py"), "no such Python file"),
+        (("paper-market", "--vary", "name=a,b", "-n", "many"), "number of ranks"),
     ],
 )
 def test_a_mistake_in_every_run_runs_nothing(arguments, message):
@@ -146,8 +147,8 @@ def test_a_mistake_in_every_run_runs_nothing(arguments, message):
 
 
 def test_a_launcher_that_refuses_every_run_is_bad_input():
-    assert sweep(*FAST, "--vary", "name=a,b", "-n", "many").exit_code == 2
-    assert "number of ranks" in column("cause")[0]
+    assert sweep(*FAST, "--vary", "name=a,b", "-n", "2", "--mpiexec", "nowhere").exit_code == 2
+    assert "nowhere" in column("cause")[0]
 
 
 def test_running_again_skips_and_adds():
