@@ -220,7 +220,7 @@ def _stop_requests() -> Iterator[Callable[[], bool]]:
 
 
 def _table(sweep: Sweep, rows: list[Row]) -> list[str]:
-    lines = [[*sweep.keys, *_COLUMNS]]
+    lines = [[*sweep.keys, *map(sweep.heading, _COLUMNS)]]
     for entry, row in zip(sweep.runs, rows, strict=True):
         cells = ("-" if row[k] is None else form.format(row[k]) for k, form in _COLUMNS.items())
         lines.append([*entry.values.values(), *cells])

@@ -85,12 +85,14 @@ class Sweep:
         entries = {key: list(map(asdict, getattr(self, key))) for key in ("runs", "earlier")}
         write_text(self.folder / RECORD, json.dumps(data | entries, indent=2) + "\n")
 
+    def heading(self, column: str) -> str:
+        """`--vary method=...` takes that heading for the value that was asked for."""
+        return f"{column}_used" if column in self.keys else column
+
     def write_summary(self, rows: list[Row]) -> None:
         table = {key: [_cell(key, entry.values[key]) for entry in self.runs] for key in self.keys}
         for column in rows[0]:
-            # `--vary method=...` has taken that heading for the value that was asked for.
-            heading = f"{column}_used" if column in table else column
-            table[heading] = [row[column] for row in rows]
+            table[self.heading(column)] = [row[column] for row in rows]
         write_table(self.folder / SUMMARY, table)
 
 

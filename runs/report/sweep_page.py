@@ -60,7 +60,8 @@ def _cells(row: Row) -> list[str]:
 
 
 def _tables(page: Page, sweep: Sweep, runs: list[Run]) -> None:
-    head = [*sweep.keys, "status", "method", *(title for title, _ in _COLUMNS.values())]
+    titles = (title for title, _ in _COLUMNS.values())
+    head = [*sweep.keys, "status", sweep.heading("method"), *titles]
     rows = [[*entry.values.values(), *row["cells"]] for entry, row in runs[:_MOST_ROWS]]
     page.table(head, rows, left=len(sweep.keys) + 2)
     if len(runs) > _MOST_ROWS:
