@@ -2,7 +2,8 @@
 
     .venv/bin/python benchmarks/public_cases.py [TEXT]
 
-Both models are compared with the tests' independent one in cvxpy. TEXT picks cases by file name.
+Both models run with default settings, and are compared with the tests' independent one in cvxpy.
+TEXT picks cases by file name.
 """
 
 import os
@@ -19,13 +20,12 @@ import dualprox
 from dualprox.scenarios.grids.grid import read_grid
 
 MOST_BUSES = 3000
-MOST_SECONDS = 120
 
 
 def compare(path: Path, model: str) -> tuple[str, str]:
     """The outcome, and its details."""
     grid = {"case": path, "model": model}
-    result = dualprox.solve({"grid": grid, "stop": {"max_seconds": MOST_SECONDS}})
+    result = dualprox.solve({"grid": grid})
     details = f"{result.iterations} rounds, {result.seconds.solve:.1f} s"
     try:
         verdict = judge(path, model)
