@@ -31,7 +31,9 @@ class MpiTransport(Transport):
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         # A private copy keeps our messages apart from those of the caller's program.
-        self.comm = comm.Dup()
+        self.comm, copying = comm.Idup()
+        while not copying.Test():
+            time.sleep(1e-3)  # a blocking call would spin, and slow the ranks still importing
         self.rank, self.size = comm.rank, comm.size
         self.watchdog = Watchdog(self.comm, self.abort)
         self._idler = Idler()
