@@ -16,7 +16,7 @@ from ...comms.arrays import Floats
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too pale.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9")
-BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#707070"
+BLUE, GREY = COLOURS[0], "#707070"
 _DASHES = ((), (5, 1.5), (1, 1.2), (6, 1.5, 1, 1.5), (2.5, 2.5), (9, 2), (4, 1, 1, 1, 1, 1), (3, 1))
 WIDTH = 7.2  # inches: the text width of a two-column journal
 _FONT = "DejaVu Sans"  # it comes with matplotlib, so figures look alike everywhere
