@@ -132,9 +132,5 @@ def wait_until(condition, seconds=TIMEOUT):
         time.sleep(0.01)
 
 
-def result_in(folder):
-    return json.loads(Path(folder, "result.json").read_text())
-
-
 def joined(agents, key):
     return [value for agent in agents.values() for value in agent[key]]

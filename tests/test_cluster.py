@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jobs import DUALPROX, PAPER, in_own_folders, joined, mpiexec, result_in, run
+from front_door import result_in
+from jobs import DUALPROX, PAPER, in_own_folders, joined, mpiexec, run
 
 import dualprox
 from dualprox.runs.run import Job, inspect

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from front_door import result_in
 from jobs import (
     DUALPROX,
     ENDLESS,
@@ -22,7 +23,6 @@ from jobs import (
     mpiexec,
     pid_of,
     plugin,
-    result_in,
     run,
     started,
 )

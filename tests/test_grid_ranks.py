@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from front_door import result_in
 from grid_judge import public_case
-from jobs import DUALPROX, mpiexec, result_in, run
+from jobs import DUALPROX, mpiexec, run
 
 pytestmark = pytest.mark.processes
 
