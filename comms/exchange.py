@@ -101,5 +101,6 @@ class Exchange:
         return self.collect((matrix or self.matrix).dot(x))
 
     def round(self, theta: Floats, respond: Respond) -> tuple[Floats, Floats]:
+        # `pull` and `push` written out, since every call shows in a small rank's iteration.
         x = respond(self._transposed_dot(self.share(theta)))
         return x, self.collect(self.matrix.dot(x))
