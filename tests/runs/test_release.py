@@ -1,7 +1,7 @@
-"""What users stored with release 1.0.0 still opens.
+"""What users stored with an earlier release still opens.
 
-That release wrote everything in cases/release-1.0.0. If a test here fails, users' folders fail too,
-so never write them anew. Only the path of the shipped scenarios was replaced, by the word SHIPPED.
+Each release wrote everything in its folder under cases/. If a test here fails, users' folders fail
+too, so never write them anew. Only the path of the shipped scenarios was replaced, by SHIPPED.
 """
 
 import json
@@ -18,15 +18,22 @@ from places import CASES
 import dualprox
 from dualprox.problems.source import SHIPPED
 
-STORED = CASES / "release-1.0.0"
+RELEASES = ["release-1.0.0", "release-1.1.0"]
 # The theta that the release itself reached, two rounds after each checkpoint.
-TWO_MORE_ROUNDS = json.loads((STORED / "two-more-rounds.json").read_text())
-RUNS = [*TWO_MORE_ROUNDS, "free-running"]
+TWO_MORE_ROUNDS = {
+    f"{release}/{name}": theta
+    for release in RELEASES
+    for name, theta in json.loads((CASES / release / "two-more-rounds.json").read_text()).items()
+}
+RUNS = [*TWO_MORE_ROUNDS, *(f"{release}/free-running" for release in RELEASES)]
+GRIDS = ["release-1.0.0/grid-in-parts", "release-1.1.0/newton"]
 MARKET_COST = -1108.115
+
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def copy_of(name):
-    folder = Path(shutil.copytree(STORED / name, name))
+    folder = Path(shutil.copytree(CASES / name, name))
     for path in folder.glob("resolved.yaml"):
         path.write_text(path.read_text().replace("SHIPPED", str(SHIPPED)))
     return folder
@@ -54,38 +61,51 @@ def test_a_stopped_run_reaches_the_answer_of_a_fresh_one(name):
 
 
 @pytest.mark.processes
-def test_a_free_running_run_goes_on_on_ranks():
+@each_release
+def test_a_free_running_run_goes_on_on_ranks(release):
+    folder = copy_of(f"{release}/free-running")
     more = "--set", "stop.max_iterations=1000000"
-    assert run(*DUALPROX, "resume", copy_of("free-running"), "-n", 2, *more).code == 0
-    result = result_in("free-running")
-    assert (result["method"], result["ranks"]) == ("asyn-dpg", 2)
+    assert run(*DUALPROX, "resume", folder, "-n", 2, *more).code == 0
+    result = result_in(folder)
+    method = "asyn-dpg" if release == "release-1.0.0" else "asyn-admm"
+    assert (result["method"], result["ranks"]) == (method, 2)
     assert result["objective"] == pytest.approx(MARKET_COST, abs=1e-2)
 
 
-@pytest.mark.parametrize("name", ["dpg", "grid-in-parts", "market-table", "free-running", "sweep"])
+@pytest.mark.parametrize(
+    "name",
+    GRIDS
+    + [f"{r}/{n}" for r in RELEASES for n in ("dpg", "market-table", "free-running", "sweep")],
+)
 def test_a_folder_gives_a_report(name):
     assert command("report", copy_of(name)).code == 0
     assert "<img" in Path(name, "report.html").read_text()
 
 
-def test_a_sweep_keeps_its_finished_runs():
-    reply = command("sweep", "market", "--vary", "topology=ring,star", "--out", copy_of("sweep"))
+@each_release
+def test_a_sweep_keeps_its_finished_runs(release):
+    folder = copy_of(f"{release}/sweep")
+    reply = command("sweep", "market", "--vary", "topology=ring,star", "--out", folder)
     assert (reply.code, reply.out.count("skipped, finished earlier")) == (0, 2)
 
 
-def test_a_run_can_be_overwritten():
-    assert command("run", "market", "--out", copy_of("grid-in-parts"), "--overwrite").code == 0
-    assert not Path("grid-in-parts/buses.csv").exists()
+@pytest.mark.parametrize("name", GRIDS)
+def test_a_run_can_be_overwritten(name):
+    assert command("run", "market", "--out", copy_of(name), "--overwrite").code == 0
+    assert not Path(name, "buses.csv").exists()
 
 
-def test_a_split_solves():
-    result = dualprox.solve(copy_of("split") / "network.yaml")
+@each_release
+def test_a_split_solves(release):
+    result = dualprox.solve(copy_of(f"{release}/split") / "network.yaml")
     assert (result.status, result.objective) == ("solved", pytest.approx(MARKET_COST, abs=1e-2))
 
 
 @pytest.mark.parametrize("name", ["market", "grid"])
-def test_a_pickled_result_opens_whole(name):
-    old, new = pickle.loads((STORED / f"{name}.pickle").read_bytes()), dualprox.solve(name)
+@each_release
+def test_a_pickled_result_opens_whole(release, name):
+    old = pickle.loads((CASES / release / f"{name}.pickle").read_bytes())
+    new = dualprox.solve(name)
     assert old.status == old.to_dict()["status"] == "solved"
     assert name in repr(old)
     assert list(old.agents) == list(new.agents)
