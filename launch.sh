@@ -111,7 +111,7 @@ install_project() {
         pip_install '.[mpich]'
     fi
     # Otherwise every rank compiles the sources for itself on the first run.
-    "$python" -I -m compileall -q "$root"/{agents,api,comms,core,problems,runs,scenarios,studies} || true
+    "$python" -I -m compileall -q "$root"/{agents,api,applications,comms,core,problems,runs,studies} || true
 }
 
 set_up() {

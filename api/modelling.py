@@ -22,7 +22,7 @@ class CvxpyModel:
     """cvxpy problems, one for each agent, and the affine constraints that couple them."""
 
     def __init__(self, agents: Mapping[str, Any], shared: Mapping[str, Any]) -> None:
-        from dualprox.problems.readers.cvxpy import checks, compiler
+        from dualprox.applications.cvxpy import checks, compiler
 
         owners = checks.owners_of_variables(agents)
         for name, constraint in shared.items():

@@ -24,7 +24,7 @@ from measuring import Rows, at_most, duration, in_turns, met_or_missed, middle, 
 from threads import on_threads
 
 import dualprox
-from dualprox.problems.kinds.grid.inputs.in_service import read_grid
+from dualprox.applications.grid.inputs.in_service import read_grid
 from dualprox.runs.run import Job, run
 
 SIX = {

@@ -17,7 +17,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from grid_judge import judge, public_cases
 
 import dualprox
-from dualprox.problems.kinds.grid.inputs.in_service import read_grid
+from dualprox.applications.grid.inputs.in_service import read_grid
 
 MOST_BUSES = 3000
 

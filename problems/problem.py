@@ -20,7 +20,7 @@ from .schema.plugins import Own
 from .schema.sparse import hashed_parts
 
 if TYPE_CHECKING:
-    from .auction.clearing import Auction
+    from dualprox.applications.market.auction.clearing import Auction
 
 Table = dict[str, Any]  # column name -> values
 

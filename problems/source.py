@@ -15,7 +15,6 @@ from typing import Any, Protocol
 from dualprox.core.errors import InputError
 
 from .kinds import KINDS
-from .readers.formats import content_of
 from .readers.yaml.documents import Document, key_path, parse_value, read_document
 from .readers.yaml.events import Key
 
@@ -225,8 +224,7 @@ def _find(path: Path) -> Path:
 
 
 def _read(path: Path) -> Document:
-    content = content_of(path)
     for kind in KINDS.values():
-        if content and kind.opens == content:
+        if path.suffix.lower() in kind.opens:
             return Document({kind.key: {kind.paths[0]: path.name}}, path)
     return read_document(path)

@@ -18,7 +18,7 @@ from dualprox.core.arrays import Floats
 from dualprox.core.errors import InputError
 from dualprox.problems.build import build, collected_warnings
 from dualprox.problems.delays.base import Participants
-from dualprox.problems.kinds.listed.constraints import repeated_name
+from dualprox.problems.listed.constraints import repeated_name
 from dualprox.problems.problem import Names, Problem
 from dualprox.problems.schema.fields import Mistake
 from dualprox.problems.schema.method_keys import keys_of

@@ -7,7 +7,7 @@ from importlib.util import resolve_name
 import pytest
 from places import ROOT
 
-LAYERS = ["api", "studies", "runs", "problems", "agents", "comms", "core"]
+LAYERS = ["api", "studies", "applications", "runs", "problems", "agents", "comms", "core"]
 
 
 def parts_of(path):

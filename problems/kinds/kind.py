@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from ..readers.formats import Content
-
 
 @dataclass(frozen=True)
 class Kind:
@@ -22,7 +20,7 @@ class Kind:
     view: str | None = None  # a subclass of View, for a summary and a report in its own terms
     as_listed: str | None = None  # (scenario, options, source) -> the same with `agents`, to split
     paths: tuple[str, ...] = ()  # the keys whose text names a file; {file: ...} needs no mention
-    opens: Content | None = None  # a file with this content is a scenario, as paths[0]
+    opens: tuple[str, ...] = ()  # a file with one of these suffixes is a scenario, as paths[0]
     counts: tuple[str, ...] = ()  # the keys whose whole number is the number of agents
     tables: tuple[str, ...] = ()  # the CSV files that it may add to a run's folder
     texts: tuple[str, ...] = ()  # its other files, by their full names

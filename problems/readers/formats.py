@@ -5,7 +5,6 @@ a bad file. It is imported only when a file needs it. What it returns depends on
 
     array   the numbers, as a NumPy array or a sparse matrix, for `{file: ...}`
     table   a `tables.cells.Sheet`, which every reader of tables accepts: bids, arrays and links
-    case    a `matpower.case.Case`
 """
 
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Literal
 
-Content = Literal["array", "table", "case"]
+Content = Literal["array", "table"]
 
 # Suffix -> what the file holds, and its reader as module:function.
 FORMATS: dict[str, tuple[Content, str]] = {
@@ -24,8 +23,6 @@ FORMATS: dict[str, tuple[Content, str]] = {
     ".npy": ("array", "arrays.npy:read_npy"),
     ".npz": ("array", "arrays.sparse_files:read_npz"),
     ".mtx": ("array", "arrays.sparse_files:read_mtx"),
-    ".m": ("case", "matpower.script:read_script"),
-    ".mat": ("case", "matpower.structs:read_mat"),
 }
 
 

@@ -9,7 +9,7 @@ from convex_judge import COSTS, PENALTIES, SETS, function, membership, random_ag
 
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.solvers.minimiser import Minimiser
-from dualprox.problems.kinds.listed.functions import objective_of
+from dualprox.problems.listed.functions import objective_of
 from dualprox.problems.schema.models import Agent
 
 SIZE = 3

@@ -9,7 +9,7 @@ from scipy import sparse
 import dualprox
 from dualprox.agents.functions.quadratics import Quadratic
 from dualprox.agents.solvers.minimiser import Minimiser
-from dualprox.problems.kinds.listed.functions import objective_of
+from dualprox.problems.listed.functions import objective_of
 from dualprox.problems.schema.models import Agent
 
 

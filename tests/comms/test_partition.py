@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from grid_judge import public_case
 
+from dualprox.applications.grid.inputs.in_service import read_grid
 from dualprox.comms.graphs.partition import assign_ranks, connected_parts
-from dualprox.problems.kinds.grid.inputs.in_service import read_grid
 
 
 def edges_of(graph):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from places import CASES
 
 import dualprox
-from dualprox.problems.readers.matpower.case import read_case
+from dualprox.applications.grid.matpower.case import read_case
 
 BASE = (CASES / "base3.m").read_text()
 TABLES = ("bus", "gen", "branch", "gencost")

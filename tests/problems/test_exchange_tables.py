@@ -12,9 +12,9 @@ import pytest
 from front_door import columns, command
 
 import dualprox
+from dualprox.applications.market.reader.table import read_market
 from dualprox.problems.readers.arrays.files import read_array
 from dualprox.problems.readers.links.edges import read_edges
-from dualprox.problems.readers.market.table import read_market
 from dualprox.problems.readers.tables import workbook
 
 BIDS = "A,sell,20,50\nB,sell,35,60\nC,buy,60,70\nD,buy,25,30\n"

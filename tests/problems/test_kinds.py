@@ -7,11 +7,11 @@ import pytest
 
 FILES = {
     "__init__.py": """
-from ..kind import Kind
+from dualprox.problems.kinds.kind import Kind
 KIND = Kind("auction", __name__, "model:build", "options:Options", paths=("book",))
 """,
     "options.py": """
-from ...schema.fields import Model, Text
+from dualprox.problems.schema.fields import Model, Text
 class Options(Model):
     book: Text
 """,
@@ -26,9 +26,8 @@ def build(spec, options, source, rank, ranks):
 }
 # The folder is found beside the built-in ones, before anything has asked for the kinds.
 SCRIPT = """
-import json, pathlib, dualprox.problems.kinds as kinds
-kinds.__path__.append("more")
-exec(pathlib.Path(kinds.__file__).read_text(), vars(kinds))
+import json, pathlib, dualprox.applications
+dualprox.applications.__path__.append("more")
 import dualprox
 from dualprox.problems.schema.json_schema import schema_text
 result = dualprox.solve({"auction": {"book": "b.csv"}}, out="out")

@@ -9,8 +9,8 @@ import pytest
 from front_door import columns, command, result_in
 
 import dualprox
+from dualprox.applications.learning.samples import read_samples
 from dualprox.problems.readers.tables.cells import Sheet
-from dualprox.problems.readers.tables.samples import read_samples
 
 RNG = np.random.default_rng(0)
 FEATURES = RNG.standard_normal((23, 3)).round(3)

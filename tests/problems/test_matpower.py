@@ -9,10 +9,10 @@ from grid_judge import judge, public_case, read_tables
 from numpy.testing import assert_allclose, assert_array_equal
 from places import CASES
 
+from dualprox.applications.grid.inputs.in_service import read_grid
+from dualprox.applications.grid.matpower.case import read_case
+from dualprox.applications.grid.matpower.expressions import evaluate_row
 from dualprox.core.errors import InputError
-from dualprox.problems.kinds.grid.inputs.in_service import read_grid
-from dualprox.problems.readers.matpower.case import read_case
-from dualprox.problems.readers.matpower.expressions import evaluate_row
 
 ANSWERS = json.loads((CASES / "answers.json").read_text())
 BASE = (CASES / "base3.m").read_text()

@@ -12,9 +12,9 @@ from jobs import DUALPROX, run
 import dualprox
 from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.methods.registry import BUILT_IN
+from dualprox.applications.market.auction.bids import Bids
+from dualprox.applications.market.auction.clearing import Auction
 from dualprox.comms.transport import LocalTransport
-from dualprox.problems.auction.bids import Bids
-from dualprox.problems.auction.clearing import Auction
 from dualprox.problems.source import SHIPPED
 
 HEADER = "name,role,square,linear,min,max\n"

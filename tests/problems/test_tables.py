@@ -6,10 +6,10 @@ import networkx
 import numpy as np
 import pytest
 
+from dualprox.applications.market.reader.table import read_market
 from dualprox.core.errors import InputError
 from dualprox.problems.readers.arrays.files import read_array
 from dualprox.problems.readers.links.edges import read_edges
-from dualprox.problems.readers.market.table import read_market
 
 HEADER = "name,role,square,linear,min,max\n"
 MARKET = HEADER + "Süd 1,supplier,0.003,-8.5,0,1500\n007,consumer,0.09,17,0,inf\n"

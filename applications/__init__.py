@@ -1,0 +1,1 @@
+"""One folder for each application: its reader, options, model, answers and view."""

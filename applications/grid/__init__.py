@@ -1,0 +1,26 @@
+"""Power grids: from a MATPOWER case to agents."""
+
+from dualprox.problems.kinds.kind import Kind
+
+KIND = Kind(
+    "grid",
+    __name__,
+    build="dealing:build_grid",
+    options="options:GridOptions",
+    view="answers.view:GridView",
+    paths=("case",),
+    opens=(".m", ".mat"),
+    counts=("agents",),
+    tables=(
+        "generators",
+        "buses",
+        "branches",
+        "congestion",
+        "storage",
+        "dc_lines",
+        "areas",
+        "interchange",
+        "curves",
+    ),
+    texts=("solved.m",),
+)

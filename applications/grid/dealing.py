@@ -1,0 +1,159 @@
+"""Dealing a grid out to agents, each of which holds its part for the whole horizon."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dualprox.agents.functions.elementwise import Elementwise
+from dualprox.agents.functions.objective import Objective
+from dualprox.agents.part import OwnedRows, Part
+from dualprox.applications.market.auction.bids import Bids
+from dualprox.applications.market.auction.clearing import Auction
+from dualprox.comms.graphs.topology import Graph
+from dualprox.comms.wiring import Entries, row_keys
+from dualprox.core.arrays import Floats, Ints, starts_of
+from dualprox.problems.network import build_graph
+from dualprox.problems.problem import Problem, place_agents
+from dualprox.problems.schema import models
+from dualprox.problems.schema.fields import Mistake
+from dualprox.problems.schema.validation import located
+from dualprox.problems.sharing import SharedTerms, with_shared
+from dualprox.problems.source import Source
+
+from .answers.answer import GridAnswer
+from .blocks.model import Blocks, formulate
+from .blocks.power_flow import name_limits
+from .blocks.program import Program
+from .inputs.study import Study, read_study
+from .options import File, GridOptions
+from .owners import Owners, choose_owners
+from .shortfall import find_shortfall
+
+_BY_AREAS = (
+    "an agent for each bus takes many rounds. With grid.agents: area, or a number of parts, "
+    "or with method: newton, a grid usually takes about 20 steps."
+)
+
+
+class _Dealt:
+    """Items dealt to agents: `order` lists them agent by agent, and `place` is its inverse."""
+
+    def __init__(self, agent: Ints, agents: int) -> None:
+        self.agent = agent
+        self.order = np.argsort(agent, kind="stable")
+        self.place = np.argsort(self.order)
+        self.sizes = np.bincount(agent, minlength=agents)
+        self.starts = starts_of(self.sizes)
+        self.index = self.place - self.starts[agent]
+
+    def held_by(self, agents: Ints) -> Ints:
+        return self.order[np.isin(self.agent[self.order], agents)]
+
+
+def build_grid(
+    spec: models.Scenario, options: GridOptions, source: Source, rank: int, ranks: int
+) -> Problem:
+    study = read_study(options, source)
+    with located(source, "grid"):
+        owners = choose_owners(study, source.folder)
+    names = owners.names
+    with located(source, "topology"):
+        graph = _graph(spec, study, owners, source)
+    with located(source):
+        placement = place_agents(graph, ranks)
+    agents = placement.agents_of(rank)
+
+    program, blocks = formulate(study, owners)
+    constants = np.bincount(owners.generator, blocks.offers.constants, len(names)).astype(float)
+    variables, rows = (_Dealt(agent, len(names)) for agent in program.agents())
+    constant = float(constants[agents].sum())
+    terms, part = _part(program, variables, rows, agents, constant, study.grid.base_mva)
+    # With no network, ramps or storage, a dispatch is a market whose demand is fixed.
+    bids = None if len(rows.agent) else _bids(study, blocks, terms).at(variables.order)
+    answer, auction = GridAnswer(study, blocks, variables.place, rows.place, bids), None
+    if bids:
+        mine = bids.at(variables.place[variables.held_by(agents)])
+        auction = Auction(mine, study.horizon.demand.sum(axis=1), answer.cleared)
+    if not study.has_network:
+        with located(source):
+            part = with_shared(part, graph, _balance(study, blocks, variables, agents))
+
+    def fingerprint() -> int:
+        # The grid's own data do not say who is in which zone, or in which of the user's areas.
+        spelled_out = options.agents == "zone" or isinstance(options.agents, File)
+        grouping = (owners.bus, owners.generator, owners.store) if spelled_out else options.agents
+        return 0 if rank else study.fingerprint(grouping)
+
+    def name_row(owner: int, slot: int) -> str:
+        return program.name_row(int(rows.order[rows.starts[owner] + slot]))
+
+    def name_bounds(weight: Floats) -> list[tuple[float, str]]:
+        if blocks.network is None:
+            return []
+        every = np.zeros(len(variables.agent))
+        every[variables.held_by(agents)] = weight
+        return name_limits(study, blocks.network, every)
+
+    return Problem(
+        names,
+        graph,
+        placement,
+        part,
+        fingerprint,
+        name_row,
+        answer,
+        study.warnings,
+        constants=lambda: constants,
+        auction=auction,
+        periods=() if study.horizon.is_snapshot else range(1, len(study.horizon) + 1),
+        conflict=find_shortfall(study),
+        faster_way=_BY_AREAS if study.has_network and options.agents in (None, "bus") else "",
+        name_bounds=name_bounds,
+    )
+
+
+def _graph(spec: models.Scenario, study: Study, owners: Owners, source: Source) -> Graph:
+    if not study.has_network:
+        return build_graph(spec.topology, owners.names, source.folder)
+    if spec.topology.type != "auto":
+        raise Mistake("in dcopf, agents talk along the grid's own lines. Remove this.")
+    return Graph.from_pairs("lines", len(owners.names), owners.bus[study.lines])
+
+
+def _part(
+    program: Program, variables: _Dealt, rows: _Dealt, agents: Ints, constant: float, unit: float
+) -> tuple[Elementwise, Part]:
+    """Every variable's terms, in the program's order, and the part that these agents hold."""
+    terms, rhs, sign, (row, column, value) = program.take_numbers()
+    keys, mine = row_keys(rows.agent, rows.index), rows.held_by(agents)
+    every = Entries(keys[row], variables.agent[column], variables.index[column], value)
+    return terms, Part(
+        agents,
+        starts_of(variables.sizes[agents]),
+        variables.sizes[agents],
+        Objective(terms.at(variables.held_by(agents)), constant),
+        OwnedRows(keys[mine], rhs[mine], sign[mine]),
+        every.where(np.isin(rows.agent[row], agents)),
+        row_unit=unit,
+    )
+
+
+def _bids(study: Study, blocks: Blocks, terms: Elementwise) -> Bids:
+    """The offers at their cost for one hour, so that their price is per MWh."""
+    offers, hours = blocks.offers.variables, study.horizon.hours
+    period = np.empty(offers.size, dtype=np.int64)
+    period[offers] = np.arange(len(offers))[:, None]
+    hourly = replace(terms, curvature=terms.curvature / hours, linear=terms.linear / hours)
+    return Bids(hourly, np.ones(offers.size, dtype=bool), period)
+
+
+def _balance(study: Study, blocks: Blocks, variables: _Dealt, agents: Ints) -> SharedTerms:
+    """A row for each period. It is in MWh, so that its price is per MWh in any period."""
+    hours = study.horizon.hours
+    period, value = np.zeros(len(variables.agent), dtype=np.int64), np.zeros(len(variables.agent))
+    for block, _, sign in blocks.injections(study):
+        period[block], value[block] = np.arange(len(block))[:, None], sign * hours
+    mine = variables.held_by(agents)
+    entries = Entries(period[mine], variables.agent[mine], variables.index[mine], value[mine])
+    demand = hours * study.horizon.demand.sum(axis=1)
+    return SharedTerms("balance", None, "equals", demand, entries.where(entries.value != 0))

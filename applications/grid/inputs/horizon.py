@@ -1,0 +1,226 @@
+"""What a grid faces over time: demand and available power by period, ramp limits and storage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dualprox.core.arrays import Floats, Ints
+from dualprox.core.limits import MAX_VARIABLES
+from dualprox.problems.readers.tables.grids import Profiles, read_profiles
+from dualprox.problems.readers.text import warn
+from dualprox.problems.schema.fields import Mistake, existing
+
+from ..matpower.case import Case
+from ..matpower.columns import COLUMN
+from ..options import File, GridOptions, Periods
+from .in_service import Grid
+from .what_if import require_row
+
+# No real day has a load this many times the case's. Such a profile is most likely in MW.
+_LARGEST_FACTOR = 5.0
+
+
+@dataclass(frozen=True)
+class Stores:
+    """The storage units, in the order of the scenario."""
+
+    bus: Ints  # index into the bus arrays
+    mw: Floats
+    mwh: Floats
+    efficiency: Floats
+    start: Floats  # MWh, at the start of the first period and the end of the last
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The arrays by period have a line for each. A snapshot is one period of an hour."""
+
+    is_snapshot: bool
+    hours: float
+    demand: Floats  # by period and bus
+    gen_min: Floats  # by period and generator
+    gen_max: Floats
+    ramp: Floats  # MW from one period to the next, by generator; infinite if unlimited
+    stores: Stores
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def during(self, period: int) -> str:
+        """The words that place something in a period, counted from 0."""
+        return "" if self.is_snapshot else f" in period {period + 1}"
+
+
+def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> Horizon:
+    """`case` is as edited, so its load is scaled already."""
+    periods = options.periods or Periods.model_validate({"load": 1})
+    load = _load(periods, case, folder)
+    available = _available(periods, case, folder)
+    count = _count(load, available, grid)
+    gen_max = np.tile(grid.gen_max, (count, 1))
+    for row, mw in available.items():
+        gen_max[:, grid.gen_row == row] = mw.reshape(-1, 1)
+        if row not in grid.gen_row and row not in options.out.generators:
+            warn(f"grid.periods.available: generator {row} is out of service, so it gives nothing.")
+    return Horizon(
+        options.periods is None,
+        periods.hours,
+        _demand(load, options.load_scale, case, grid, count),
+        np.minimum(grid.gen_min, gen_max),
+        gen_max,
+        periods.hours * _ramps(periods, list(available), case, grid),
+        _stores(periods, case, grid),
+    )
+
+
+def _load(periods: Periods, case: Case, folder: Path) -> dict[int | None, Floats]:
+    """MW by bus number, or under None the factors on every load."""
+    given, numbers = periods.load, case.bus_numbers
+    load: dict[int | None, Floats] = {}
+    if isinstance(given, File):
+        path = existing(folder, given.file, "load", "file")
+        profiles = _timed(read_profiles(path, "bus number", alone=True), path, periods)
+        if profiles.numbers is None:
+            _require_factors(profiles, path, numbers)
+        elif len(profiles.numbers) == 1 and profiles.values.max() <= _LARGEST_FACTOR:
+            warn(
+                f"{path} is read as MW at bus {profiles.numbers[0]}. "
+                "If it holds factors, head its column `factor`."
+            )
+        heads: Sequence[int | None] = profiles.numbers or (None,)
+        load.update(zip(heads, profiles.values.T, strict=True))
+    elif given is not None:
+        load.update(given.items() if isinstance(given, dict) else [(None, given)])
+    for bus, values in load.items():
+        if bus is None:
+            _refuse_negative(values, "the factor", "load")
+            if values.max() > _LARGEST_FACTOR:
+                warn(
+                    f"grid.periods.load multiplies every load by up to {values.max():g}. "
+                    "If that is in MW or percent, divide it by the case's own figure."
+                )
+        elif bus not in numbers:
+            raise _no_bus(bus, "load", *[bus] * isinstance(given, dict))
+    return load
+
+
+def _timed(profiles: Profiles, path: Path, periods: Periods) -> Profiles:
+    if profiles.hours and abs(profiles.hours / periods.hours - 1) > 1e-2:
+        warn(
+            f"{path}: its rows are {profiles.hours:g} h apart, but each counts as "
+            f"{periods.hours:g} h. Set grid.periods.hours if they should agree."
+        )
+    return profiles
+
+
+def _require_factors(profiles: Profiles, path: Path, buses: Floats) -> None:
+    first, large = profiles.values[0, 0], profiles.values.max() > _LARGEST_FACTOR
+    if large and not profiles.title and first in buses:
+        raise Mistake(
+            f"{path}: its first number may be a factor, or a bus with MW below it. "
+            f"Head the column `factor`, or write `bus {first:g}`.",
+            "load",
+        )
+    if large and any(unit in profiles.title.casefold() for unit in ("mw", "%")):
+        raise Mistake(
+            f"{path}: a single column multiplies every load, but this one is {profiles.title!r}. "
+            "Give factors such as 0.8, or MW under the number of each bus.",
+            "load",
+        )
+
+
+def _available(periods: Periods, case: Case, folder: Path) -> dict[int, Floats]:
+    given = periods.available or {}
+    in_file = isinstance(given, File)
+    if isinstance(given, File):
+        path = existing(folder, given.file, "available", "file")
+        profiles = _timed(read_profiles(path, "generator's row"), path, periods)
+        given = dict(zip(profiles.numbers or (), profiles.values.T, strict=True))
+    for row, mw in given.items():
+        key = ("available", "file" if in_file else str(row))
+        require_row(row, len(case.gen), "generator", *key)
+        _refuse_negative(mw, f"the power of generator {row}", *key)
+    return given
+
+
+def _refuse_negative(values: Floats, what: str, *key: str) -> None:
+    if values.min() < 0:
+        period = int(np.argmax(values < 0))
+        raise Mistake(
+            f"{what} in period {period + 1} is {values.flat[period]:g}. Make it 0 or more.", *key
+        )
+
+
+def _no_bus(number: int, *key: str | int) -> Mistake:
+    return Mistake(f"the case has no bus {number}. Give a number from its bus table.", *key)
+
+
+def _count(load: dict[int | None, Floats], available: dict[int, Floats], grid: Grid) -> int:
+    """The number of periods. A profile that is one bare number holds in all of them."""
+    profiles = [
+        ("load", "load" if b is None else f"the load at bus {b}", v) for b, v in load.items()
+    ]
+    profiles += [("available", f"generator {row}", mw) for row, mw in available.items()]
+    if not profiles:
+        raise Mistake("nothing says how many periods there are. Give a profile: load or available.")
+    lengths = [(key, what, len(values)) for key, what, values in profiles if values.ndim]
+    _, first, count = lengths[0] if lengths else ("", "", 1)
+    for key, what, length in lengths:
+        if length != count:
+            raise Mistake(
+                f"the profiles differ in length: {what} has {length} periods, but {first} has "
+                f"{count}. Give each a value for every period.",
+                key,
+            )
+    if count * (len(grid.demand) + len(grid.rating) + 2 * len(grid.gen_row)) > MAX_VARIABLES:
+        raise Mistake(
+            f"{count:,} periods of this grid pass the limit of {MAX_VARIABLES:,} variables. "
+            "Solve fewer at a time."
+        )
+    return count
+
+
+def _demand(
+    load: dict[int | None, Floats], scale: float, case: Case, grid: Grid, count: int
+) -> Floats:
+    buses = case.bus[np.isin(case.bus_numbers, grid.bus_number)]
+    pd = np.tile(buses[:, COLUMN["PD"] - 1], (count, 1))
+    for bus, values in load.items():
+        if bus is None:
+            pd *= values.reshape(-1, 1)
+        elif bus in grid.bus_number:
+            pd[:, grid.bus_number == bus] = scale * values.reshape(-1, 1)
+        elif values.any():
+            warn(f"grid.periods.load: bus {bus} is isolated (type 4), so its load is left out.")
+    demand: Floats = pd + buses[:, COLUMN["GS"] - 1]
+    return demand
+
+
+def _ramps(periods: Periods, following: list[int], case: Case, grid: Grid) -> Floats:
+    """MW per hour. One share for all spares the generators that are `following` the weather."""
+    ramp, limits = periods.ramp, np.full(len(grid.gen_row), np.inf)
+    if isinstance(ramp, dict):
+        for row, mw in ramp.items():
+            require_row(row, len(case.gen), "generator", "ramp", str(row))
+            limits[grid.gen_row == row] = mw
+    elif ramp is not None:
+        if ramp * min(periods.hours, 1) > 2:
+            warn(f"grid.periods.ramp: {ramp:g} limits nothing. It is a share, so 20% is 0.2.")
+        held = ~np.isin(grid.gen_row, following)
+        size = np.maximum(np.abs(grid.gen_min), np.abs(grid.gen_max))
+        limits[held] = ramp * size[held] if ramp else 0.0
+    return limits
+
+
+def _stores(periods: Periods, case: Case, grid: Grid) -> Stores:
+    for place, unit in enumerate(periods.storage):
+        if unit.bus not in case.bus_numbers:
+            raise _no_bus(unit.bus, "storage", place, "bus")
+        if unit.bus not in grid.bus_number:
+            cause = f"bus {unit.bus} is isolated (type 4). Choose a bus that is in service."
+            raise Mistake(cause, "storage", place, "bus")
+    bus = grid.bus_index(np.array([unit.bus for unit in periods.storage], dtype=np.int64))
+    data = [(unit.mw, unit.mwh, unit.efficiency, unit.start * unit.mwh) for unit in periods.storage]
+    return Stores(bus, *np.array(data, dtype=float).reshape(-1, 4).T)

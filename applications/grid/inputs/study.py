@@ -1,0 +1,89 @@
+"""A grid as the scenario poses it: the case, with its what-ifs, its DC lines and its periods."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dualprox.core.arrays import Ints
+from dualprox.problems.problem import digest
+from dualprox.problems.schema.fields import existing
+from dualprox.problems.schema.validation import located
+from dualprox.problems.source import Source
+
+from ..matpower.case import Case, read_case
+from ..matpower.structs import read_struct
+from ..options import GridOptions
+from .dc_lines import DcLines, read_dc_lines
+from .horizon import Horizon, read_horizon
+from .in_service import Grid, in_service
+from .what_if import edited
+
+# What release 1.0.0 hashed of a grid. Its checkpoints resume only while this stays as it is.
+_FINGERPRINTED = """
+    base_mva bus_number bus_area demand is_reference bus_angle gen_row gen_bus gen_min gen_max
+    square linear constant piecewise branch_row branch_from branch_to reactance shift rating
+    angle_min angle_max all_gen_bus all_branch_from all_branch_to
+"""
+
+
+@dataclass(frozen=True)
+class Study:
+    """All the data of one run. `case` has the what-ifs applied, and `grid` is its live part."""
+
+    options: GridOptions
+    path: Path
+    case: Case
+    grid: Grid
+    dc: DcLines
+    horizon: Horizon
+
+    @property
+    def has_network(self) -> bool:
+        return self.options.model == "dcopf"
+
+    @property
+    def lines(self) -> Ints:
+        """The two buses of each branch and DC line in service."""
+        grid, dc = self.grid, self.dc
+        return np.hstack([[grid.branch_from, grid.branch_to], [dc.start, dc.end]]).T
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.options.dc_lines and not len(self.case.dcline):
+            more = ["grid.dc_lines is true, but the case has no DC lines in mpc.dcline."]
+        elif len(self.case.dcline) and not self.options.dc_lines and self.has_network:
+            more = [
+                f"{self.path}: mpc.dcline (DC lines) is ignored, as in MATPOWER. "
+                "To use it, set grid.dc_lines to true."
+            ]
+        else:
+            more = []
+        return self.grid.warnings + more
+
+    def fingerprint(self, grouping: object) -> int:
+        """`grouping` says how the agents were chosen."""
+        data = {key: getattr(self.grid, key) for key in _FINGERPRINTED.split()}
+        if len(self.dc.row):
+            data["dc_lines"] = vars(self.dc)
+        if not self.horizon.is_snapshot:
+            data["periods"] = vars(self.horizon) | {"stores": vars(self.horizon.stores)}
+        return digest(data, self.options.model, grouping)
+
+
+def read_study(options: GridOptions, source: Source) -> Study:
+    with located(source, "grid"):
+        if isinstance(options.case, str):
+            path = existing(source.folder, options.case, "case")
+            case = read_case(path)
+        else:
+            path = Path("grid.case")  # the name that messages give it
+            case = read_struct(options.case, path)
+        case = edited(case, options)
+    grid = in_service(case, path)
+    used = options.dc_lines and options.model == "dcopf"
+    dc = read_dc_lines(path, case.dcline if used else case.dcline[:0], case, grid)
+    with located(source, "grid", "periods"):
+        return Study(
+            options, path, case, grid, dc, read_horizon(options, case, grid, source.folder)
+        )

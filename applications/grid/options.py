@@ -1,0 +1,212 @@
+"""The keys under `grid` in a scenario."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    GetPydanticSchema,
+    StrictBool,
+    Tag,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
+
+from dualprox.problems.schema.fields import (
+    REAL,
+    WHOLE,
+    Amount,
+    Count,
+    Mistake,
+    Model,
+    Positive,
+    Text,
+    Vector,
+    shown,
+)
+
+
+class File(Model):
+    """A table in a file."""
+
+    file: Text
+
+
+def _refuse_bare_path(value: Any) -> None:
+    if isinstance(value, str | Path) and Path(value).suffix[1:].isalpha():
+        raise Mistake(f"to read a file, write {{file: {value}}}.")
+
+
+def _check_parts(value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return built_in(value)
+    except ValueError:
+        _refuse_bare_path(value)
+        raise Mistake(
+            f"{shown(value)} is not allowed. Use bus, area, zone, a count, or {{file: PATH}}."
+        ) from None
+
+
+def _as_list(value: Any) -> Any:
+    """One item alone is short for a list of it, so that a sweep can go through rows."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or isinstance(value, list | tuple | range | set):
+        return list(value or ())
+    return [value]
+
+
+def _as_rows(value: Any) -> Any:
+    rows = _as_list(value)
+    for row in rows:
+        if isinstance(row, str | list | tuple):
+            raise Mistake(
+                f"{shown(row)} is not a row. Give rows of the case's table, counted from 1, "
+                "as 3 or [3, 40], and not bus numbers."
+            )
+    return rows
+
+
+def _as_profiles(value: Any) -> Any:
+    """A DataFrame has a column for each bus or generator."""
+    _refuse_bare_path(value)
+    if hasattr(value, "columns") and len(set(value.columns)) < len(value.columns):
+        raise Mistake("two columns have the same head. Keep one of them.")
+    return {key: value[key] for key in value.columns} if hasattr(value, "columns") else value
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, File) or (isinstance(value, Mapping) and "file" in value):
+        return "a file"
+    return "by number" if isinstance(value, Mapping) else "one for all"
+
+
+def _numbered(value: Any) -> Any:
+    """Files give every key as text. Here the keys are bus numbers, or rows of the case."""
+    for key in value:
+        if not str(key).strip().removesuffix(".0").isdecimal():
+            raise Mistake(
+                f"{shown(key)} is not a number. Give a generator's row, or a bus's number.",
+                str(key),
+            )
+    return value
+
+
+def _require_mapping(value: Any) -> Any:
+    if _form(value) == "one for all":
+        raise Mistake("say whose power this is, as in {5: [0, 80, 120]}, or give {file: PATH}.")
+    return value
+
+
+_NUMBERED, _BY_FORM = BeforeValidator(_numbered), Discriminator(_form)
+_AS_PROFILES = BeforeValidator(_as_profiles)
+RowNumbers = Annotated[
+    list[Count], BeforeValidator(_as_rows, json_schema_input_type=list[Count] | Count)
+]
+_InFile = Annotated[File, Tag("a file")]
+_Profiles = Annotated[dict[int, Vector], _NUMBERED, Tag("by number")]
+Load = Annotated[
+    Annotated[Vector, Tag("one for all")] | _Profiles | _InFile, _BY_FORM, _AS_PROFILES
+]
+Available = Annotated[
+    _Profiles | _InFile, _BY_FORM, BeforeValidator(_require_mapping), _AS_PROFILES
+]
+Ramp = Annotated[
+    Annotated[Amount, Tag("one for all")]
+    | Annotated[dict[int, Amount], _NUMBERED, Tag("by number")],
+    Discriminator(lambda value: "by number" if isinstance(value, Mapping) else "one for all"),
+]
+
+
+class Outage(Model):
+    """What is taken out of service: rows of the case's tables, from 1."""
+
+    branches: RowNumbers = Field(default_factory=list)
+    generators: RowNumbers = Field(default_factory=list)
+    dc_lines: RowNumbers = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lines_are_branches(cls, data: Any) -> Any:
+        """The nearest key by spelling would be dc_lines, which is seldom meant."""
+        for key in sorted(data.keys() & {"line", "lines"}) if isinstance(data, dict) else ():
+            raise Mistake("unknown key. Did you mean 'branches'?", key)
+        return data
+
+
+class Storage(Model):
+    """A unit that stores energy. `efficiency` is each way, and `start` is a share of `mwh`."""
+
+    bus: Annotated[int, WHOLE]
+    mw: Amount
+    mwh: Amount
+    efficiency: Annotated[float, Field(gt=0, json_schema_extra={"maximum": 1}), REAL] = 1.0
+    start: Annotated[float, Field(ge=0, json_schema_extra={"maximum": 1}), REAL] = 0.5
+
+    @model_validator(mode="after")
+    def _shares(self) -> Self:
+        for key, share in (("efficiency", self.efficiency), ("start", self.start)):
+            if share > 1:
+                raise Mistake(f"{share:g} is above 1. Give a share: 90% is 0.9.", key)
+        return self
+
+
+class Periods(Model):
+    """A run of equally long periods, which ramps and storage tie together."""
+
+    hours: Positive = 1.0
+    load: Load | None = None
+    available: Available | None = None
+    ramp: Ramp | None = None
+    storage: Annotated[list[Storage], BeforeValidator(_as_list)] = Field(default_factory=list)
+
+
+def _case(value: Any, as_path: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(value, Mapping):
+        return as_path(value)
+    if set(value) == {"file"}:
+        raise Mistake("give the path itself, as in `case: case118.m`.")
+    from .matpower.structs import plain_struct
+
+    try:
+        return plain_struct(value)
+    except ValueError as error:
+        raise Mistake(str(error)) from None
+
+
+# A path, or MATPOWER's tables by name.
+CaseSource = Annotated[
+    str | dict[str, Any],
+    GetPydanticSchema(lambda _, schema_of: schema_of(Text)),
+    WrapValidator(_case),
+    WithJsonSchema({"type": ["string", "object"]}),
+]
+Grouping = Literal["bus", "area", "zone"] | Count | File | None
+
+
+class GridOptions(Model):
+    """A power grid from a MATPOWER case."""
+
+    case: CaseSource
+    model: Literal["dcopf", "dispatch"] = "dcopf"
+    agents: Annotated[Grouping, WrapValidator(_check_parts)] = None
+    load_scale: Amount = 1.0
+    out: Outage = Field(default_factory=Outage)
+    dc_lines: StrictBool = False
+    periods: Periods | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_their_places(cls, data: Any) -> Any:
+        """The slips that the general messages would not help with."""
+        given = data if isinstance(data, dict) else {}
+        for key in sorted(given.keys() & Periods.model_fields.keys()):
+            raise Mistake(f"this key belongs under periods, as grid.periods.{key}.", key)
+        for key, example in (("out", "{branches: [3]}"), ("periods", "{load: [0.7, 0.9, 1]}")):
+            if isinstance(given.get(key), int | list):
+                raise Mistake(f"expected keys and values, as in {example}.", key)
+        return data

@@ -1,0 +1,64 @@
+"""One agent's cost, penalty and set, from the scenario's words to a function."""
+
+import numpy as np
+
+from dualprox.agents.functions import custom
+from dualprox.agents.functions.objective import Batch, Objective
+from dualprox.agents.solvers.minimiser import needs_dense_loop
+
+from ..readers.text import warn
+from ..schema.catalogue import Draft, Entry
+from ..schema.fields import Mistake
+from ..schema.models import Agent
+from ..schema.plugins import Own
+
+_ROLES = ("cost", "penalty", "set")
+
+
+def _parts(agent: Agent) -> dict[str, Entry | Own]:
+    return {role: getattr(agent, role) for role in _ROLES if getattr(agent, role) is not None}
+
+
+def size_of(agent: Agent) -> int:
+    """The length of x_i: as given, else as the agent's own data shows it, else 1."""
+    size, witness = agent.size, "the key `size`"
+    for role, entry in _parts(agent).items():
+        if isinstance(entry, Own):
+            stated = getattr(entry.value, "size", None)
+            lengths = {"size": int(stated)} if stated else {}
+        else:
+            lengths = entry.sizes()
+        for key, length in lengths.items():
+            if size is None:
+                size, witness = length, f"{role}.{key}"
+            elif length != size:
+                raise Mistake(
+                    f"wrong shape: this is for an x of length {length}, but {witness} gives "
+                    f"{agent.name!r} the size {size}. Make them agree.",
+                    role,
+                    key,
+                )
+    return size or 1
+
+
+def objective_of(agent: Agent, size: int) -> Objective:
+    draft, parts = Draft(size), _parts(agent)
+    for role in sorted(parts, key=lambda role: role != "set"):
+        entry = parts[role]
+        if isinstance(entry, Own):
+            draft.pieces.append(custom.wrap(role, entry.value, agent.name))
+            continue
+        try:
+            entry.add_to(draft)
+        except Mistake as mistake:
+            raise mistake.under(role) from None
+    pieces = sorted(draft.pieces, key=lambda piece: _ROLES.index(piece.role))
+    if needs_dense_loop(pieces):
+        draft.require_room_for_matrix(*[piece.role for piece in pieces if piece.is_sparse][:1])
+    batches = [Batch(np.arange(size)[None], pieces)] if pieces else []
+    for warning in draft.warnings:
+        warn(f"agent {agent.name!r}: {warning}")
+    if draft.least_of_squares is None:
+        return Objective(draft.elementwise, draft.constant, batches)
+    centred = np.ones(size, dtype=bool)
+    return Objective(draft.elementwise, draft.constant, batches, centred, draft.least_of_squares)
