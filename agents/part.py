@@ -7,6 +7,7 @@ import numpy as np
 from dualprox.comms.wiring import Entries
 from dualprox.core.arrays import Floats, Ints
 
+from .facts import Facts
 from .functions.objective import Objective
 
 # The sign that a row's multiplier must have, with L = cost + theta'(A x - b).
@@ -69,6 +70,7 @@ class Part:
     # A violation of this size, times the tolerance, is negligible in any row. None leaves the
     # rows' units to be found from the data.
     row_unit: float | None = None
+    facts: Facts = field(default_factory=Facts)
 
     def take_entries(self) -> Entries:
         """Give up the blocks, which then live with the agents that they concern."""

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from pydantic import BaseModel
@@ -13,14 +13,12 @@ from dualprox.agents.functions.matrices import is_sparse
 from dualprox.agents.part import SHARED_SLOT, Part
 from dualprox.comms.graphs.placement import Placement, place
 from dualprox.comms.graphs.topology import Graph
+from dualprox.comms.transport import Transport
 from dualprox.core.arrays import Floats, Ints
 
 from .schema.fields import Mistake, suggestion
 from .schema.plugins import Own
 from .schema.sparse import hashed_parts
-
-if TYPE_CHECKING:
-    from dualprox.applications.market.auction.clearing import Auction
 
 Table = dict[str, Any]  # column name -> values
 
@@ -75,12 +73,39 @@ class Conflict:
 
 
 class Domain(Protocol):
-    """Turns an answer into a market's or a grid's own terms."""
+    """Turns an answer into an application's own terms."""
 
     def describe(
         self, x: Floats, theta: Floats, prices: dict[str, Any], objective: float
     ) -> Description:
         """x and theta are everyone's."""
+
+
+@dataclass(frozen=True)
+class NoPrice:
+    """The shared rows for which no price is valid, so that the problem has no solution."""
+
+    status: str  # infeasible or unbounded
+    rows: list[int]
+    message: str  # with {} for the rows' names
+
+
+@dataclass(frozen=True)
+class ExactPrices:
+    """What a price search found. It is the same on every rank."""
+
+    prices: dict[str, Any]  # by constraint
+    facts: dict[str, Any]  # for result.json: those that need no agent's values
+    failure: NoPrice | None = None
+
+
+class PriceSearch(Protocol):
+    """An application's own way to turn a method's approximate prices into exact ones."""
+
+    def exact_prices(
+        self, x: Floats, prices: dict[str, Any], cost: float, solved: bool, transport: Transport
+    ) -> ExactPrices:
+        """Every rank calls this, with its own x. An unsolved run keeps the method's prices."""
 
 
 @dataclass(frozen=True)
@@ -99,14 +124,12 @@ class Problem:
     warnings: list[str] = field(default_factory=list)
     # For `split`, unless the agents are listed: the constant in each agent's cost.
     constants: Callable[[], Floats] = lambda: np.zeros(0)
-    # For a market or a dispatch: the bids, from which the valid prices are found.
-    auction: "Auction | None" = None
+    price_search: PriceSearch | None = None
     # What the user calls the periods, if the shared constraint has a row for each.
     periods: Sequence[int | str] = ()
     # The same on every rank. It ends the run as infeasible, before the first iteration.
     conflict: Conflict | None = None
-    # If the problem is split so finely that agents should talk to neighbours alone: a sentence on
-    # how else to split it, which a slow run ends with.
+    # A sentence on how else to state the problem, which a slow run ends with.
     faster_way: str = ""
     # From the weight that a proof of infeasibility puts on the bounds of each of this rank's
     # variables, at most 1: the bounds that are worth naming, each with its weight.

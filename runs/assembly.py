@@ -101,7 +101,7 @@ def _require_distinct_names(
 def _circumstances(spec: Scenario, problem: Problem) -> Circumstances:
     delay, private = spec.delay_kind, spec.results.private or _has_private_files(spec)
     is_sparse = spec.topology.type != "auto" and problem.graph.hub() is None
-    neighbours_only = is_sparse or bool(problem.faster_way)
+    neighbours_only = is_sparse or problem.part.facts.neighbours_only
     return Circumstances(delay.is_delay, delay.rewards_asynchrony, private, neighbours_only)
 
 

@@ -79,15 +79,15 @@ def _may_have_coordinator(group: Group, circumstances: Circumstances) -> bool:
 
 def _suits_newton(group: Group, tangled: bool) -> bool:
     """Whether gradient steps would be slow, a coordinator is natural, and a step is affordable."""
-    objective, is_grid = group.objective, group.graph.kind == "lines"
+    objective, facts = group.objective, group.part.facts
     has_faces = _anywhere(group, any(isinstance(piece, Polyhedron) for piece in objective.pieces))
-    if not (tangled or has_faces or is_grid) or _anywhere(group, unliftable(objective) is not None):
+    is_slow = tangled or has_faces or facts.slow_gradient_steps
+    if not is_slow or _anywhere(group, unliftable(objective) is not None):
         return False
     coupling = Coupling.of(group)
     if not _coordinator_is_natural(group, coupling) or too_large(group):
         return False
-    # A grid is nearly planar, so its factors stay sparse; the estimate cannot see that.
-    return is_grid or factorisation_work(group, coupling) <= _MOST_WORK
+    return facts.sparse_factors or factorisation_work(group, coupling) <= _MOST_WORK
 
 
 def _coordinator_is_natural(group: Group, coupling: Coupling) -> bool:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from dualprox.agents.facts import Facts
 from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import OwnedRows, Part
 from dualprox.applications.market.auction.bids import Bids
-from dualprox.applications.market.auction.clearing import Auction
+from dualprox.applications.market.auction.clearing import BALANCE, Auction
 from dualprox.comms.graphs.topology import Graph
 from dualprox.comms.wiring import Entries, row_keys
 from dualprox.core.arrays import Floats, Ints, starts_of
@@ -74,7 +75,11 @@ def build_grid(
     if bids:
         mine = bids.at(variables.place[variables.held_by(agents)])
         auction = Auction(mine, study.horizon.demand.sum(axis=1), answer.cleared)
-    if not study.has_network:
+    if study.has_network:
+        # A grid is wide, so news crosses it slowly, and nearly planar, so its factors stay sparse.
+        by_bus = options.agents in (None, "bus")
+        part.facts = Facts(slow_gradient_steps=True, sparse_factors=True, neighbours_only=by_bus)
+    else:
         with located(source):
             part = with_shared(part, graph, _balance(study, blocks, variables, agents))
 
@@ -104,10 +109,10 @@ def build_grid(
         answer,
         study.warnings,
         constants=lambda: constants,
-        auction=auction,
+        price_search=auction,
         periods=() if study.horizon.is_snapshot else range(1, len(study.horizon) + 1),
         conflict=find_shortfall(study),
-        faster_way=_BY_AREAS if study.has_network and options.agents in (None, "bus") else "",
+        faster_way=_BY_AREAS if part.facts.neighbours_only else "",
         name_bounds=name_bounds,
     )
 
@@ -156,4 +161,4 @@ def _balance(study: Study, blocks: Blocks, variables: _Dealt, agents: Ints) -> S
     mine = variables.held_by(agents)
     entries = Entries(period[mine], variables.agent[mine], variables.index[mine], value[mine])
     demand = hours * study.horizon.demand.sum(axis=1)
-    return SharedTerms("balance", None, "equals", demand, entries.where(entries.value != 0))
+    return SharedTerms(BALANCE, None, "equals", demand, entries.where(entries.value != 0))

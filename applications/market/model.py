@@ -15,7 +15,7 @@ from dualprox.problems.sharing import SharedTerms, with_shared
 from dualprox.problems.source import Source
 
 from .answer import MarketAnswer
-from .auction.clearing import Auction
+from .auction.clearing import BALANCE, Auction
 from .options import MarketOptions
 from .participants import Bidders, RandomBidders, TableBidders
 from .reader.table import read_market
@@ -38,7 +38,7 @@ def build_market(
         holder, index = np.repeat(agents, sizes), spans(0 * sizes, sizes)
     entries = Entries(bids.period, holder, index, np.where(bids.supplies, 1.0, -1.0))
     demand = np.full(len(who.periods or [None]), float(market.demand))
-    balance = SharedTerms("balance", None, "equals", demand, entries)
+    balance = SharedTerms(BALANCE, None, "equals", demand, entries)
     with located(source, "topology"):
         part = with_shared(Part(agents, starts_of(sizes), sizes, objective), graph, balance)
     answer = MarketAnswer(who, market.demand)
@@ -50,7 +50,7 @@ def build_market(
         lambda: 0 if rank else digest(who.fingerprint(), market.demand),
         domain=answer,
         constants=lambda: who.constants(np.arange(len(who.names))),
-        auction=Auction(bids, demand, answer.facts),
+        price_search=Auction(bids, demand, answer.facts),
         periods=who.periods or (),
     )
 

@@ -21,7 +21,7 @@ from ..market.options import MarketOptions
 from dataclasses import replace
 def build(spec, options, source, rank, ranks):
     market = MarketOptions(table=options.book)
-    return replace(build_market(spec, market, source, rank, ranks), domain=None, auction=None)
+    return replace(build_market(spec, market, source, rank, ranks), domain=None, price_search=None)
 """,
 }
 # The folder is found beside the built-in ones, before anything has asked for the kinds.

@@ -13,8 +13,17 @@ import numpy as np
 
 from dualprox.comms.transport import Transport
 from dualprox.core.arrays import Floats, Ints, ratio
+from dualprox.problems.problem import ExactPrices, NoPrice
 
 from .bids import Bids, NetSupply, by_period
+
+BALANCE = "balance"  # the name of the one constraint
+_NO_PRICE = {
+    "infeasible": "At no price does supply meet demand, so nothing satisfies {}. "
+    "The shortfall or surplus is smaller than the tolerance.",
+    "unbounded": "The cost falls without limit within {}: a buyer with no limit offers more than "
+    "a seller with no limit asks. Add a bound.",
+}
 
 # An imbalance of this share of all that is traded is rounding, as in 0.1 + 0.2 - 0.3.
 _ROUNDING = 1e-13
@@ -57,6 +66,17 @@ class Auction:
     bids: Bids
     demand: Floats
     facts: Callable[[Clearing, float], dict[str, Any]]
+
+    def exact_prices(
+        self, x: Floats, prices: dict[str, Any], cost: float, solved: bool, transport: Transport
+    ) -> ExactPrices:
+        clearing = self.clear(x, np.atleast_1d(prices[BALANCE]), solved, transport)
+        found, failure = clearing.price.tolist(), None
+        if clearing.failure:
+            status, periods = clearing.failure
+            failure = NoPrice(status, periods, _NO_PRICE[status])
+        price = found if len(found) > 1 else found[0]
+        return ExactPrices({BALANCE: price}, self.facts(clearing, cost), failure)
 
     def clear(self, x: Floats, price: Floats, solved: bool, transport: Transport) -> Clearing:
         """Every rank calls this, with its own x and the method's price for each period."""
