@@ -6,6 +6,7 @@ import numpy as np
 
 from dualprox.core.arrays import Floats
 
+from ..ldl import Ldl
 from .matrices import fills_in
 
 # A curvature this small, beside a diagonal of ones, is too little for a step size to rely on.
@@ -24,8 +25,7 @@ def sparse_spectrum(scaled: Any) -> tuple[Floats, Floats]:
 
 def _lowest_eigenvalue(scaled: Any) -> float:
     """Of a sparse symmetric matrix with a unit diagonal: a lower bound, or -1 if it is negative."""
-    import qdldl
-    from scipy.sparse import eye_array
+    from scipy.sparse import eye_array, triu
 
     gershgorin = float((2 * scaled.diagonal() - abs(scaled).sum(axis=1)).min())
     if gershgorin >= 0.1:
@@ -33,11 +33,8 @@ def _lowest_eigenvalue(scaled: Any) -> float:
 
     def exceeds(shift: float) -> bool:
         """By Sylvester's law, the pivots have the signs of the shifted eigenvalues."""
-        try:
-            factors = qdldl.Solver((scaled - shift * eye_array(scaled.shape[0])).tocsc()).factors()
-        except (RuntimeError, ValueError):
-            return False
-        return bool((factors[1] > 0).all())
+        upper, factors = triu(scaled - shift * eye_array(scaled.shape[0]), format="csc"), Ldl()
+        return factors.factorise(upper) and bool((factors.pivots > 0).all())
 
     if fills_in(scaled, symmetric=True) or not exceeds(SINGULAR):
         return max(gershgorin, 0.0) if gershgorin >= -SINGULAR or exceeds(-SINGULAR) else -1.0

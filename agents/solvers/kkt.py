@@ -1,16 +1,17 @@
 """The optimality conditions of a sparse quadratic program: scaled, solved and checked.
 
-Importing this module loads SciPy, PIQP and qdldl.
+Importing this module loads SciPy and PIQP.
 """
 
 from typing import Any
 
 import numpy as np
 import piqp
-import qdldl
 from scipy import sparse
 
 from dualprox.core.arrays import Bools, Floats, Ints, largest, ratio
+
+from ..ldl import Ldl
 
 # qdldl does not pivot, so both diagonal blocks need this much. Refinement removes its effect.
 _REGULARISATION = 1e-8
@@ -40,7 +41,7 @@ class KktSystem:
         starts = np.searchsorted(self._row[self._kept], np.arange(whole.shape[0] + 1))
         pattern = np.ones(len(self._kept)), self._column[self._kept], starts
         self._upper = sparse.csc_matrix(pattern, shape=whole.shape)
-        self._factors: Any = None
+        self._factors = Ldl()
 
     def weigh(self, weight: Floats) -> None:
         values = self._values.copy()
@@ -92,16 +93,12 @@ class KktSystem:
         return values
 
     def _factorised(self, live: Bools) -> Any:
-        """A function that solves the system of these rows."""
+        """A function that solves the system of these rows, or None if a pivot cancelled to 0."""
         if self._factored is None or (live != self._factored).any():
-            self._factored = None
             self._upper.data[:] = self._regularised(live, _REGULARISATION)[self._kept]
-            if self._factors is None:
-                self._factors = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._factors.update(self._upper, upper=True)
+            self._factors.factorise(self._upper)
             self._factored = live
-        return self._factors.solve
+        return self._factors.solve if self._factors.is_sound else None
 
     def _pivoted(self, live: Bools) -> Any:
         """Slower, but it needs no regularisation that would drown a weak direction."""
@@ -112,7 +109,10 @@ class KktSystem:
         values = self._regularised(live, ROUNDING**2) * favour[self._row]
         matrix = sparse.csc_array((values, (self._row, self._column)), shape=self._matrix.shape)
         matrix.eliminate_zeros()
-        factors = splu(matrix)
+        try:
+            factors = splu(matrix)
+        except RuntimeError:  # a pivot cancelled to 0
+            return None
         return lambda residual: factors.solve(residual * favour)
 
     def solve(
@@ -126,9 +126,8 @@ class KktSystem:
         ends = np.where(side > 0, self.high, np.where(side < 0, self.low, 0.0))
         wanted = np.concatenate([-linear * self.scale[: self.size], ends])
         point, error = start * live, np.inf
-        try:
-            solve = self._pivoted(live) if pivoting else self._factorised(live)
-        except RuntimeError:  # a pivot cancelled to 0
+        solve = self._pivoted(live) if pivoting else self._factorised(live)
+        if solve is None:
             return point, error
         residual = (wanted - self._matrix @ point) * live
         for _ in range(_MOST_REFINEMENTS):

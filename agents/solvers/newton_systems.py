@@ -12,6 +12,7 @@ from dualprox.core.arrays import Floats, ratio
 
 from ..functions.matrices import apply, apply_transposed, dense, gram, is_sparse, triangular_factor
 from ..functions.pieces import Piece
+from ..ldl import Ldl
 
 
 class Term:
@@ -97,7 +98,6 @@ def by_factors(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Flo
 
 def by_sparse_rows(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
     """For one agent, by [[D, R'], [R, -1]], which a full row does not fill as it does D + R'R."""
-    import qdldl
     from scipy import sparse
 
     own = weight[0] + sum(term.curvature()[0] for term in terms if term.rows is None)
@@ -112,9 +112,12 @@ def by_sparse_rows(terms: list[Term], weight: Floats, gradient: Floats) -> tuple
     rows.eliminate_zeros()
     diagonal = own + (rows**2).sum(axis=0)
     # qdldl does not pivot, and so needs a little more than a dense solver does.
-    corners = sparse.diags_array(own + 1e-13 * diagonal), -sparse.eye_array(rows.shape[0])
-    system = sparse.block_array([[corners[0], rows.T], [None, corners[1]]], format="csc")
-    solution = qdldl.Solver(system, upper=True).solve(np.pad(-gradient[0], (0, rows.shape[0])))
+    for share in (1e-13, 1e-10, 1e-7):
+        corners = sparse.diags_array(own + share * diagonal), -sparse.eye_array(rows.shape[0])
+        system = sparse.block_array([[corners[0], rows.T], [None, corners[1]]], format="csc")
+        if (factors := Ldl()).factorise(system):
+            break
+    solution = factors.solve(np.pad(-gradient[0], (0, rows.shape[0])))
     return solution[None, : len(own)], diagonal[None]
 
 

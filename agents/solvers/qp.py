@@ -4,7 +4,7 @@ PIQP (Schwan, Jiang, Kuhn and Jones, "PIQP: a proximal interior-point quadratic 
 2023) finds which bounds are active. The optimality conditions for that active set are then linear:
 their solution is exact to rounding, and one factorisation serves for as long as the set holds.
 
-Importing this module loads SciPy, PIQP and qdldl.
+Importing this module loads SciPy and PIQP.
 """
 
 import numpy as np

@@ -137,7 +137,7 @@ def _sparse_system(curvatures: tuple[Floats, ...], copy: Any, holders: Floats) -
     """For many ranks. y stays, so that no two ranks' blocks touch."""
     from scipy.sparse.linalg import splu
 
-    blocks: Any = sparse.block_diag(curvatures)
+    blocks: Any = sparse.block_diag([sparse.coo_array(each) for each in curvatures])
     matrix = sparse.block_array([[blocks, -copy], [copy.T, sparse.diags_array(holders)]])
     try:
         factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)

@@ -12,11 +12,11 @@ K is quasi-definite, so any order of pivots will do (Vanderbei, "Symmetric quasi
 from typing import Any
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
 from dualprox.core.arrays import Floats
 
+from ...ldl import Ldl
 from .coordinator import Coordinator
 from .curvature import InverseBlock
 from .form import StandardForm
@@ -39,7 +39,7 @@ class Kkt:
         self._lone_squares = self._lone_rows.power(2)
         hessian = form.hessian[self._others][:, self._others]
         self._upper = _upper_triangle(hessian, form.transposed[self._others])
-        self._factors: Any = None
+        self._factors = Ldl()
         self._inverse_block: InverseBlock | None = None
         self._unsent: Floats | None = None
         self._softness, self._lone_pivots = 0.0, np.ones(len(self._lone))
@@ -52,14 +52,10 @@ class Kkt:
         # Each column of the upper triangle ends on the diagonal.
         upper.data[upper.indptr[1:] - 1] = np.concatenate([pivots[self._others], -rows])
         self._softness, self._unsent = softness, np.zeros((0, 0))
-        if not upper.shape[0]:
-            return
-        if self._factors is None:
-            self._factors = qdldl.Solver(upper, upper=True)
-        else:
-            self._factors.update(upper, upper=True)
-        if form.crossing:
-            lower, pivots, order = self._factors.factors()
+        if not self._factors.factorise(upper):  # the ranks see that the solve is poor
+            self._unsent = np.full((form.crossing, form.crossing), np.nan)
+        elif form.crossing:
+            lower, pivots, order = self._factors.lower, self._factors.pivots, self._factors.order
             self._inverse_block = self._inverse_block or InverseBlock(lower, order, form.crossing)
             self._unsent = self._inverse_block(lower, pivots)
 
@@ -68,7 +64,7 @@ class Kkt:
         inner, size, lone = self.form.inner, len(self._others), f[self._lone]
         right = np.concatenate([f[self._others], r[:inner], np.zeros(self.form.crossing)])
         right[size:] -= self._lone_rows @ (lone / self._lone_pivots)
-        both = self._factors.solve(right) if right.size else right
+        both = self._factors.solve(right)
         last = slice(size + inner, None)
         push, y = self.coordinator.solve(both[last], r[inner:], self._unsent, self._softness)
         self._unsent = None

@@ -55,7 +55,7 @@ def read_mtx(path: Path) -> Any:
         # The reader sets aside room for what the header promises.
         if count > min(len(text), MAX_VALUES) or max(height, width) > MAX_VARIABLES:
             raise ValueError(f"its header gives {height} by {width}, with {count} entries")
-        matrix = mmread(io.BytesIO(text))
+        matrix = mmread(io.BytesIO(text), spmatrix=False)
     except _DAMAGED as error:
         raise InputError(
             f"{path}: this is not a valid Matrix Market file ({str(error).rstrip('.')}). "
