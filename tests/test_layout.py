@@ -1,6 +1,8 @@
 """Imports point one way, as docs/architecture.md says."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -56,3 +58,10 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_shipped_scenarios_hold_no_code():
     (_docstring,) = ast.parse((ROOT / "scenarios/__init__.py").read_text()).body
     assert [path.name for path in (ROOT / "scenarios").glob("*.py")] == ["__init__.py"]
+
+
+@pytest.mark.parametrize("first", ["problems.listed", "applications.grid"])
+def test_every_kind_is_found_whichever_is_imported_first(first):
+    code = f"import dualprox.{first}, dualprox.problems.kinds as k; print(*k.KINDS)"
+    found = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"agents", "grid", "learning", "market"} <= set(found)

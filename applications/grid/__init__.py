@@ -1,6 +1,6 @@
 """Power grids: from a MATPOWER case to agents."""
 
-from dualprox.problems.kinds.kind import Kind
+from dualprox.problems.kind import Kind
 
 KIND = Kind(
     "grid",

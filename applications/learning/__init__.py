@@ -1,6 +1,6 @@
 """Learning: agents fit one linear model, each on its own rows of a table."""
 
-from dualprox.problems.kinds.kind import Kind
+from dualprox.problems.kind import Kind
 
 KIND = Kind(
     "learning",

@@ -1,6 +1,6 @@
 """Markets: suppliers and consumers under a shared balance."""
 
-from dualprox.problems.kinds.kind import Kind
+from dualprox.problems.kind import Kind
 from dualprox.problems.readers.formats import FORMATS
 
 KIND = Kind(

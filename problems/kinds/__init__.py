@@ -3,7 +3,7 @@
 from importlib import import_module
 from pkgutil import iter_modules
 
-from .kind import Kind
+from ..kind import Kind
 
 _FOLDERS = iter_modules(import_module("dualprox.applications").__path__, "dualprox.applications.")
 _HOMES = map(import_module, ["dualprox.problems.listed", *(each.name for each in _FOLDERS)])

@@ -1,5 +1,5 @@
 """Problems that list their agents one by one."""
 
-from ..kinds.kind import Kind
+from ..kind import Kind
 
 KIND = Kind("agents", __name__, build="agents:build_listed")

@@ -18,8 +18,8 @@ from dualprox.core.wording import listed
 
 from ..delays.base import DelayKind, Share
 from ..delays.none import NoDelay
+from ..kind import Kind
 from ..kinds import KINDS
-from ..kinds.kind import Kind
 from . import catalogue
 from .fields import (
     WHOLE,

@@ -7,7 +7,7 @@ import pytest
 
 FILES = {
     "__init__.py": """
-from dualprox.problems.kinds.kind import Kind
+from dualprox.problems.kind import Kind
 KIND = Kind("auction", __name__, "model:build", "options:Options", paths=("book",))
 """,
     "options.py": """

@@ -1,4 +1,7 @@
-"""What a kind of problem declares about itself."""
+"""What a kind of problem declares about itself.
+
+It stands outside kinds/, which imports every kind: one that was half imported would be missed.
+"""
 
 from dataclasses import dataclass
 from pkgutil import resolve_name
