@@ -1,12 +1,14 @@
 """dualprox from Python."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from dualprox.comms.connect import transport_for
+from dualprox.comms.transport import Transport
 from dualprox.core.errors import InputError
 from dualprox.problems.source import ScenarioLike
 from dualprox.runs.loop import Hooks
@@ -33,11 +35,17 @@ class Delay:
     bound: int
 
 
-def _require_kinds(**arguments: object) -> None:
-    for name, value in arguments.items():
-        kind, wanted = _KINDS[name]
-        if value is not None and not isinstance(value, kind):
-            raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
+@contextmanager
+def _connected(comm: Any, overrides: Any, **arguments: object) -> Iterator[Transport]:
+    """The arguments are checked once the ranks can confer, since one alone may have a bad one."""
+    transport = transport_for(comm, overrides if isinstance(overrides, Mapping) else None)
+    with transport.guarded():
+        with transport.agreed():
+            for name, value in {"overrides": overrides, **arguments}.items():
+                kind, wanted = _KINDS[name]
+                if value is not None and not isinstance(value, kind):
+                    raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
+        yield transport
 
 
 def solve(
@@ -61,18 +69,16 @@ def solve(
 
     Bad input raises InputError. Everything else is told by the result's `status`.
     """
-    _require_kinds(overrides=overrides, callback=callback, warm_start=warm_start, out=out)
-    earlier = Path(warm_start) if isinstance(warm_start, str | PathLike) else warm_start
-    folder = None if out is None else Path(out)
-    job = Job(
-        scenario,
-        overrides or {},
-        out=folder,
-        overwrite=overwrite,
-        warm_start=earlier,
-        hooks=Hooks(callback),
-    )
-    return run(job, transport_for(comm, overrides))
+    with _connected(comm, overrides, callback=callback, warm_start=warm_start, out=out) as ranks:
+        job = Job(
+            scenario,
+            overrides or {},
+            out=None if out is None else Path(out),
+            overwrite=overwrite,
+            warm_start=Path(warm_start) if isinstance(warm_start, str | PathLike) else warm_start,
+            hooks=Hooks(callback),
+        )
+        return run(job, ranks)
 
 
 def resume(
@@ -87,6 +93,6 @@ def resume(
 
     Give `scenario` again only if it held objects of your own, which a folder cannot store.
     """
-    _require_kinds(overrides=overrides, callback=callback, folder=folder)
-    job = Job(scenario, overrides or {}, out=Path(folder), resume=True, hooks=Hooks(callback))
-    return run(job, transport_for(comm, overrides))
+    with _connected(comm, overrides, callback=callback, folder=folder) as ranks:
+        job = Job(scenario, overrides or {}, out=Path(folder), resume=True, hooks=Hooks(callback))
+        return run(job, ranks)

@@ -87,7 +87,10 @@ class Transport(ABC):
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """The span of one run. If a rank fails in it, no other is left waiting."""
+        """The span of one run. If a rank fails in it, no other is left waiting.
+
+        Spans may nest, and the outermost counts.
+        """
         yield
 
     def watch(self, seconds: float, describe: Callable[[int], str]) -> None:

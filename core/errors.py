@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
+class LocalInputError(InputError):
+    """Bad input that a user's own method found. The other ranks may know nothing of it."""
+
+
 class AgentError(RuntimeError):
     """A user's own cost, penalty or set failed. The message names the agent."""
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from dualprox.agents.methods import registry
 from dualprox.comms.transport import LocalTransport, Transport
-from dualprox.core.errors import InputError
+from dualprox.core.errors import InputError, LocalInputError
 from dualprox.problems.readers.text import files_read
 from dualprox.problems.resolved import public_hashes
 from dualprox.problems.schema.plugins import load_plugin
@@ -47,7 +46,7 @@ class Job:
 
 
 def run(job: Job, transport: Transport) -> Result:
-    """Bad input raises InputError on every rank. Any other failure of a rank ends the whole job."""
+    """Bad input that all ranks meet raises InputError on each. Any other failure ends the job."""
     # A diverging run overflows, and the loop reports that itself.
     with transport.guarded(), np.errstate(all="ignore"):
         began = time.perf_counter()
@@ -104,6 +103,8 @@ def _prepare(job: Job, transport: Transport) -> Setup:
     chosen = made_by if made_by in registry.names() else None
     try:
         return assemble(source, transport, chosen)
+    except LocalInputError:
+        raise  # looking for the override at fault takes every rank
     except InputError as error:
         if "--set" in str(error) or not (keys := _overrides_at_fault(job, transport, chosen)):
             raise
@@ -118,11 +119,15 @@ def _overrides_at_fault(job: Job, transport: Transport, chosen: str | None) -> l
     keys = list(job.overrides)
     for left_out in [[key] for key in keys] + [keys] * (len(keys) > 1):
         others = {key: job.overrides[key] for key in keys if key not in left_out}
-        with suppress(InputError):
+        try:
             with transport.agreed():
                 source = open_source(_scenario(job), others)
             assemble(source, transport, chosen).pace.close()
             return left_out
+        except LocalInputError:
+            raise
+        except InputError:
+            continue
     return []
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.core.errors import AgentError
+from dualprox.core.errors import AgentError, InputError, LocalInputError
 
 from .base import Method
 
@@ -42,6 +42,8 @@ def _watched(function: Callable[..., Any], call: str, name: str) -> Callable[...
             if late and method.agents.exchanges != before + 1:
                 raise ValueError("a step on late information must call agents.exchange once.")
         except Exception as error:
+            if type(error) is InputError:
+                raise LocalInputError(str(error)) from error
             if type(error).__module__.startswith("dualprox."):
                 raise  # not the method's fault, and it names its own cause
             raise AgentError(

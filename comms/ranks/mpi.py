@@ -19,7 +19,7 @@ from ..transport import Transport
 from .idling import Idler
 from .mailbox import Mailbox
 from .processes import host_key, unlink_shared_memory
-from .watchdog import Watchdog
+from .watchdog import Farewell, Watchdog
 from .world import PATIENCE_SECONDS
 
 T = TypeVar("T")
@@ -39,15 +39,22 @@ class MpiTransport(Transport):
         self._idler = Idler()
         self.watchdog = Watchdog(comm, self.abort, patience, {})
         # A private copy keeps our messages apart from those of the caller's program.
-        self.comm, copying = comm.Idup()
-        since = time.monotonic()
-        while not copying.Test():
-            time.sleep(1e-3)  # a blocking call would spin, and slow the ranks still importing
-            self.watchdog.check(since)
-        self.watchdog = Watchdog(self.comm, self.abort, patience, self._pids_on_host())
+        self.comm = self._copy(comm)
+        # A rank may leave alone, so its last barrier must not meet the others' reductions.
+        self._exit = self._copy(comm)
+        self._farewell, self._guarding = Farewell(self.comm), False
+        pids = self._pids_on_host()
+        self.watchdog = Watchdog(self.comm, self.abort, patience, pids, self._farewell.heard)
         self._persistent: list[MPI.Prequest] = []
         self._mailboxes: list[Mailbox] = []
         self._next_tag = _FIRST_CHANNEL_TAG
+
+    def _copy(self, comm: MPI.Intracomm) -> MPI.Intracomm:
+        (copy, copying), since = comm.Idup(), time.monotonic()
+        while not copying.Test():
+            time.sleep(1e-3)  # a blocking call would spin, and slow the ranks still importing
+            self.watchdog.check(since)
+        return copy
 
     def _pids_on_host(self) -> dict[int, int]:
         own = np.array([host_key(), os.getpid()], dtype=np.int64)
@@ -135,10 +142,15 @@ class MpiTransport(Transport):
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
+        if self._guarding:
+            yield
+            return
+        self._guarding = True
         try:
             yield
-        except (InputError, WriteError):  # every rank has it
-            self._close()
+        except (InputError, WriteError) as error:
+            # Usually every rank has it. One that does not hears these words, and ends the job.
+            self._close(f"error: {self.watchdog.describe(self.rank)}: {error}")
             raise
         except AgentError as error:
             self.abort(f"error: {error}")
@@ -149,13 +161,14 @@ class MpiTransport(Transport):
             self.abort(f"{details}error: {who} failed with {type(error).__name__}: {error}")
         self._close()
 
-    def _close(self) -> None:
-        self.wait([self.comm.Ibarrier()])
+    def _close(self, error: str = "") -> None:
+        self.wait([*self._farewell.say(error), self._exit.Ibarrier()])
         for mailbox in self._mailboxes:
             mailbox.stop_listening()
         for request in self._persistent:
             request.Free()
         self.comm.Free()
+        self._exit.Free()
 
     def abort(self, message: str) -> NoReturn:
         """End every rank: the others would wait for this one for ever."""

@@ -1,4 +1,4 @@
-"""Ends a job in which a rank has died or stopped answering, and says which rank it is."""
+"""Ends a job in which a rank has died, left or stopped answering, and says which rank it is."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -11,9 +11,34 @@ from .processes import exists
 # At the start the roll is called on the caller's own communicator, so the tag is an unlikely one.
 _ROLL_CALL_TAG = 32749
 _ROLL_CALL_SECONDS = 2.0
+_FAREWELL_TAG, _FAREWELL_BYTES = 3, 4000
 _PATIENT_AFTER_SECONDS = 0.05
 _CENSUS_SECONDS = 1.0
 _RESUME = "`dualprox resume` goes on from the last checkpoint."
+
+
+class Farewell:
+    """A rank that leaves a run tells the next one in a ring: its error, or nothing.
+
+    If some ranks leave with an error and others stay, one that stays is next to one that left.
+    """
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm, self._words = comm, bytearray(_FAREWELL_BYTES)
+        self._hearing = comm.Irecv(self._words, (comm.rank - 1) % comm.size, _FAREWELL_TAG)
+        self._leaving = False
+
+    def say(self, error: str) -> list[MPI.Request]:
+        """The requests that complete once this rank has spoken, and has heard."""
+        self._leaving, following = True, (self._comm.rank + 1) % self._comm.size
+        words = error.encode(errors="replace")[:_FAREWELL_BYTES]
+        return [self._comm.Isend(words, following, _FAREWELL_TAG), self._hearing]
+
+    def heard(self) -> str:
+        """The error with which the rank before has left, while this one stays."""
+        if self._leaving or not self._hearing.Test():
+            return ""
+        return self._words.rstrip(b"\0").decode(errors="ignore")
 
 
 class Watchdog:
@@ -21,7 +46,7 @@ class Watchdog:
 
     So the first rank to run out of patience calls the roll. Every rank that is waiting answers,
     and whoever stays silent is the cause. `pids` has the process of each rank on this host, since
-    not every launcher ends a job in which one has died.
+    not every launcher ends a job in which one has died. `heard` is that of a `Farewell`.
     """
 
     def __init__(
@@ -30,6 +55,7 @@ class Watchdog:
         abort: Callable[[str], NoReturn],
         seconds: float,
         pids: Mapping[int, int],
+        heard: Callable[[], str] = str,
     ) -> None:
         self.comm = comm
         self.abort = abort
@@ -38,6 +64,7 @@ class Watchdog:
         self._pids = {rank: pid for rank, pid in pids.items() if exists(pid)}
         self._counted = 0.0
         self._dead: list[int] = []
+        self._heard, self._error = heard, ""
 
     def configure(self, seconds: float, describe: Callable[[int], str]) -> None:
         self.seconds, self.describe = seconds, describe
@@ -58,6 +85,9 @@ class Watchdog:
 
     def _count_the_dead(self) -> None:
         """Act at the second count: a rank may have left in good order, its last message sent."""
+        if self._error and self._heard():
+            self.abort(self._error)
+        self._error = self._heard()
         if self._dead:
             if any(rank < self.comm.rank and exists(pid) for rank, pid in self._pids.items()):
                 time.sleep(5 * _ROLL_CALL_SECONDS)  # the lowest living rank speaks for the host

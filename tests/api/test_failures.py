@@ -251,3 +251,56 @@ def test_a_rank_that_freezes_at_the_start_is_timed_out(step, patience, words):
         ended = job.finish(SOON)
     assert ended.code != 0
     assert words in ended.the_error()
+
+
+PICKY = """
+import dualprox
+from mpi4py import MPI
+comm = MPI.COMM_WORLD
+
+def object_on(ranks):
+    if comm.rank in ranks:
+        raise dualprox.InputError("my data is bad")
+
+@dualprox.register("method", "picky")
+class Picky(dualprox.Method):
+    def objection(self):
+        object_on(when_made)
+
+    def start(self):
+        object_on(at_start)
+        self.steps = self.agents.safe_steps()
+
+    def step(self):
+        pass
+
+def solve(**more):
+    dualprox.solve("market", comm=comm, overrides={"method": "picky"}, **more)
+
+when_made, at_start = (), range(comm.size)
+for more in ({}, {"out": 5 if comm.rank else None}):
+    try:
+        solve(**more)
+    except dualprox.InputError as error:
+        open(f"caught-{comm.rank}", "a").write(f"{error}\\n")
+at_start = ()
+"""
+
+
+@pytest.mark.parametrize(
+    ("ranks", "ending"),
+    [
+        (2, "at_start = [1]; solve()"),
+        (3, "when_made = [0, 1]; solve()"),
+    ],
+)
+def test_bad_input_on_some_ranks_ends_the_job_and_on_all_can_be_caught(ranks, ending):
+    Path("picky.py").write_text(PICKY + ending)
+    with started(*mpiexec(), "-n", ranks, sys.executable, "picky.py") as job:
+        ended = job.finish(SOON)
+    assert ended.code == 1
+    assert re.fullmatch(r"error: rank 1 \(agents .*\): my data is bad", ended.the_error())
+    for rank in range(ranks):
+        first, second = Path(f"caught-{rank}").read_text().splitlines()
+        assert first == "my data is bad"
+        assert second.startswith("out is of type int")
