@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from .problem import Problem
 from .schema.models import Scenario
@@ -17,6 +18,9 @@ def build(spec: Scenario, source: Source, rank: int = 0, ranks: int = 1) -> Prob
 
 
 def count_agents(source: Source) -> int:
+    """Neither the method nor the delay bears on it, and they may be of a plugin not yet loaded."""
+    data = {key: value for key, value in source.data.items() if key not in ("method", "delay")}
+    source = replace(source, document=replace(source.document, data=data))
     with collected_warnings():  # the run itself will give them
         return len(build(validate(Scenario, source), source).names)
 

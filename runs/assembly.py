@@ -21,8 +21,9 @@ from dualprox.problems.delays.base import Participants
 from dualprox.problems.listed.constraints import repeated_name
 from dualprox.problems.problem import Names, Problem
 from dualprox.problems.schema.fields import Mistake
-from dualprox.problems.schema.method_keys import keys_of
+from dualprox.problems.schema.method_keys import keys_of_class
 from dualprox.problems.schema.models import Scenario
+from dualprox.problems.schema.registering import hidden_built_ins
 from dualprox.problems.schema.validation import located, validate
 from dualprox.problems.source import Source
 
@@ -52,7 +53,7 @@ class Setup:
         return {"agents": graph.count, "topology": graph.kind, "links": graph.link_count}
 
 
-def assemble(source: Source, transport: Transport, chosen: str | None = None) -> Setup:
+def assemble(source: Source, transport: Transport, chosen: type[Method] | None = None) -> Setup:
     """Bad input raises the same InputError on every rank. `chosen` settles what `auto` means."""
     with transport.agreed(), collected_warnings() as warnings:
         spec = validate(Scenario, source)
@@ -61,10 +62,10 @@ def assemble(source: Source, transport: Transport, chosen: str | None = None) ->
     transport.watch(spec.stop.rank_timeout_seconds, problem.name_rank)
     names, delay = problem.names, spec.delay_kind
     group = Group(problem.part, problem.placement, transport, problem.graph, names.__getitem__)
-    name = spec.method.name
-    if name == registry.AUTO:
-        name = chosen or choose(group, _circumstances(spec, problem))
-    kind = registry.find(name)
+    if spec.method.name == registry.AUTO:
+        kind = chosen or registry.built_in(choose(group, _circumstances(spec, problem)))
+    else:
+        kind = registry.find(spec.method.name)
     with transport.agreed():
         with located(source, "method"):
             options = _options(spec, kind, names)
@@ -77,7 +78,7 @@ def assemble(source: Source, transport: Transport, chosen: str | None = None) ->
     method = kind.create(group, settings)
     for objection in filter(None, transport.all_gather(method.objection())):
         raise InputError(f"{source.where('method', 'name')}{objection}")
-    warnings += [*problem.warnings, *delay.warnings(transport.size)]
+    warnings += [*problem.warnings, *delay.warnings(transport.size), *hidden_built_ins()]
     return Setup(source, spec, problem, group, pace, method, warnings)
 
 
@@ -106,7 +107,7 @@ def _circumstances(spec: Scenario, problem: Problem) -> Circumstances:
 
 
 def _options(spec: Scenario, method: type[Method], names: Names) -> SimpleNamespace:
-    options = keys_of(method.name).model_construct().options() | spec.method.options()
+    options = keys_of_class(method).model_construct().options() | spec.method.options()
     for key in method.per_agent_options:
         if isinstance(options[key], dict):
             options[key] = _for_each_agent(key, options[key], names)

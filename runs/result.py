@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +58,15 @@ class Result:
     tables: dict[str, Table] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     trace: Table = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     folder: Path | None = field(default=None, metadata=_NOT_STORED)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the later fields, which take their defaults."""
+        for each in fields(self):
+            if each.default_factory is not MISSING:
+                setattr(self, each.name, each.default_factory())
+            elif each.default is not MISSING:
+                setattr(self, each.name, each.default)
+        vars(self).update(state)
 
     @property
     def x(self) -> Floats:

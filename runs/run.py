@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dualprox.agents.methods import registry
+from dualprox.agents.methods.base import Method
 from dualprox.comms.transport import LocalTransport, Transport
 from dualprox.core.errors import InputError, LocalInputError
 from dualprox.problems.readers.text import files_read
@@ -99,8 +100,8 @@ def _prepare(job: Job, transport: Transport) -> Setup:
         _require_same_copies(source, transport)
     # `auto` may choose otherwise than it did, but a checkpoint suits only the method that made it.
     saved = shared_manifest(manifest_path(Path(str(job.out))), transport) if job.resume else None
-    made_by = saved and saved["method"]
-    chosen = made_by if made_by in registry.names() else None
+    with transport.agreed():
+        chosen = _method_of(saved, job) if saved else None
     try:
         return assemble(source, transport, chosen)
     except LocalInputError:
@@ -114,7 +115,19 @@ def _prepare(job: Job, transport: Transport) -> Setup:
         ) from None
 
 
-def _overrides_at_fault(job: Job, transport: Transport, chosen: str | None) -> list[str]:
+def _method_of(manifest: dict[str, Any], job: Job) -> type[Method] | None:
+    name = manifest["method"]
+    if not manifest["own_method"]:
+        return registry.built_in(name) if name in registry.BUILT_IN else None
+    if name not in registry.OWN:
+        raise InputError(
+            f"{job.out}: this run was made by your own method {name!r}. "
+            "Give its --plugin again, or register it first."
+        )
+    return registry.OWN[name]
+
+
+def _overrides_at_fault(job: Job, transport: Transport, chosen: type[Method] | None) -> list[str]:
     """A setting can break another key, as a new topology breaks a constraint. So try without it."""
     keys = list(job.overrides)
     for left_out in [[key] for key in keys] + [keys] * (len(keys) > 1):

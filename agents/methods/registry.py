@@ -25,12 +25,20 @@ OWN: dict[str, type[Method]] = {}
 
 
 def names() -> list[str]:
-    return [*BUILT_IN, *OWN]
+    return list(dict.fromkeys([*BUILT_IN, *OWN]))
 
 
 def find(name: str) -> type[Method]:
-    if name in OWN:
-        return OWN[name]
+    """What a scenario means by the name: the user's own method, if there is one."""
+    return OWN.get(name) or built_in(name)
+
+
+def is_own(method: Method) -> bool:
+    return type(method) is OWN.get(method.name)
+
+
+def built_in(name: str) -> type[Method]:
+    """What `auto` means by the name, whatever a user has registered."""
     module = import_module(f"{__package__}.{name.replace('-', '_')}")
     classes = (each for each in vars(module).values() if isinstance(each, type))
     return next(c for c in classes if issubclass(c, Method) and vars(c).get("name") == name)

@@ -49,11 +49,11 @@ class MethodKeys(Model):
 
 
 def keys_of(name: str) -> type[MethodKeys]:
-    return MethodKeys if name == registry.AUTO else _model_of(registry.find(name))
+    return MethodKeys if name == registry.AUTO else keys_of_class(registry.find(name))
 
 
 @cache
-def _model_of(method: type[Method]) -> type[MethodKeys]:
+def keys_of_class(method: type[Method]) -> type[MethodKeys]:
     try:
         fields: dict[str, Any] = {
             key: (
@@ -90,7 +90,7 @@ def _check_option(
         errors = failure.errors()
     words = [w for e in errors for w in e.get("ctx", {}).get("expected", "").split("'")[1::2]]
     hint = suggestion(value, words) + " " if words and isinstance(value, str) else ""
-    rule = _model_of(method).model_fields[key].description or f"{errors[0]['msg']}."
+    rule = keys_of_class(method).model_fields[key].description or f"{errors[0]['msg']}."
     raise Mistake(f"{shown(value)} is not a valid {key}. {hint}{rule}")
 
 

@@ -1,12 +1,15 @@
-"""Taking in users' own types and methods, by name."""
+"""Taking in users' own types and methods, by name.
 
-from collections.abc import Callable
+A later release may add a built-in of any name, and that must not break a plugin. So a user's name
+wins over every built-in one, but for those that were there from the first.
+"""
+
+from collections.abc import Callable, Collection
 from typing import Any, Literal, TypeVar
 
 from dualprox.agents.methods import registry
 from dualprox.core.errors import InputError
 
-from ..delays.known import DELAYS
 from . import models
 from .fields import keys_by_type
 from .plugins import REGISTERED
@@ -14,12 +17,16 @@ from .plugins import REGISTERED
 Role = Literal["cost", "penalty", "set", "delay", "method"]
 Factory = TypeVar("Factory", bound=Callable[..., Any])
 
-_BUILT_IN = {
-    "cost": keys_by_type(models.Cost),
-    "penalty": keys_by_type(models.Penalty),
-    "set": keys_by_type(models.Set),
-    "delay": keys_by_type(DELAYS),
-    "method": (registry.AUTO, *registry.BUILT_IN),
+# The names of release 1.0.0. These lists never grow, and dualprox's own code may rely on them.
+_RESERVED = {
+    "cost": (
+        *("quadratic", "least_squares", "logistic"),
+        *("utility", "log_utility", "piecewise_linear"),
+    ),
+    "penalty": ("l1", "l2", "hinge"),
+    "set": ("box", "budget", "ball", "polyhedron"),
+    "delay": ("none", "worst", "trace", "random", "free"),
+    "method": ("auto", "dpg", "asyn-dpg", "fast-dpg", "pdhg"),
 }
 
 
@@ -28,9 +35,9 @@ def register(role: Role, name: str) -> Callable[[Factory], Factory]:
 
     The other keys beside `type` become its keyword arguments. A method declares its options.
     """
-    if role not in _BUILT_IN:
-        raise InputError(f"cannot register a {role!r}. Use one of: {', '.join(_BUILT_IN)}.")
-    if name in _BUILT_IN[role]:
+    if role not in _RESERVED:
+        raise InputError(f"cannot register a {role!r}. Use one of: {', '.join(_RESERVED)}.")
+    if name in _RESERVED[role]:
         raise InputError(f"{name!r} is a built-in {role}. Register yours under another name.")
 
     def remember(factory: Factory) -> Factory:
@@ -41,3 +48,24 @@ def register(role: Role, name: str) -> Callable[[Factory], Factory]:
         return factory
 
     return remember
+
+
+def hidden_built_ins() -> list[str]:
+    """A warning for each built-in name that a user has taken."""
+    own: dict[str, Collection[str]] = {**REGISTERED, "method": registry.OWN}
+    return [
+        f"your own {role} {name!r} takes the place of the built-in one of that name. "
+        "To use both, register yours under another name."
+        for role, names in own.items()
+        for name in names
+        if name in _built_in(role)
+    ]
+
+
+def _built_in(role: str) -> Collection[str]:
+    if role == "method":
+        return registry.BUILT_IN
+    from ..delays.known import DELAYS
+
+    types = {"cost": models.Cost, "penalty": models.Penalty, "set": models.Set, "delay": DELAYS}
+    return keys_by_type(types[role])

@@ -6,6 +6,7 @@ from ..delays.known import DELAYS
 from .fields import keys_by_type
 from .method_keys import methods_with, takes
 from .models import TOPOLOGIES
+from .plugins import REGISTERED
 
 
 def lapses(section: str, kind: str, key: str, value: Any) -> bool:
@@ -14,5 +15,6 @@ def lapses(section: str, kind: str, key: str, value: Any) -> bool:
         return not takes(kind, key, value) and bool(methods_with(key))
     keys = keys_by_type(DELAYS if section == "delay" else TOPOLOGIES)
     # Under `auto`, `edges` adds links to those that the constraints imply, which is another thing.
-    kept = key in keys.get(kind, ()) and kind != "auto"
+    is_own = kind in REGISTERED.get(section, ())
+    kept = key in keys.get(kind, ()) and kind != "auto" and not is_own
     return not kept and any(key in each for each in keys.values())

@@ -70,7 +70,7 @@ def _explain(error: ErrorDetails) -> Mistake:
         return context["error"]  # type: ignore[no-any-return]
     if kind == "union_tag_invalid":
         role = str(error["loc"][-1])
-        choices = [*_words(context["expected_tags"]), *REGISTERED.get(role, ())]
+        choices = [*dict.fromkeys([*_words(context["expected_tags"]), *REGISTERED.get(role, ())])]
         plugin = " A type of your own needs --plugin." if role in REGISTERED else ""
         hint = suggestion(context["tag"], choices)
         tag = given.get("type") if isinstance(given, dict) else context["tag"]

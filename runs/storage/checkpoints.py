@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from dualprox.agents.methods import registry
 from dualprox.agents.state import Stateful
 from dualprox.core.arrays import Ints, spans, starts_of
 from dualprox.core.errors import InputError
@@ -82,6 +83,7 @@ class Store:
             if transport.rank == 0:
                 content = {"generation": self.generation, "identity": self.identity}
                 content |= {"shards": shards, "method": self.setup.method.name}
+                content["own_method"] = registry.is_own(self.setup.method)
                 write_manifest(self.manifest_path, content | record)
                 _flush_names(self.folder)
         self._remove_older()
@@ -122,6 +124,8 @@ class Store:
         if manifest is None:
             self.setup.warnings.append("no checkpoint had been saved, so it starts again.")
             return None
+        if manifest["own_method"] != registry.is_own(self.setup.method):
+            raise self._changed("method")  # a user's and a built-in one may have the same name
         for word, value in self.identity.items():
             if manifest["identity"][word] != value:
                 raise self._changed(word)

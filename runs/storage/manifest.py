@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dualprox.agents.methods import registry
 from dualprox.comms.transport import Transport
 from dualprox.core.errors import InputError
 from dualprox.problems.problem import digest
@@ -15,6 +14,11 @@ from dualprox.problems.problem import digest
 from .files import write_text
 
 FORMAT = 2
+# Manifests from those releases do not say whether the method was the user's own.
+_BUILT_IN_UNTIL_1_1 = (
+    *("dpg", "asyn-dpg", "fast-dpg", "pdhg", "newton"),
+    *("admm", "asyn-admm", "subgradient", "extra", "tracking"),
+)
 START_OVER = "Restore it from a copy, or start again with `dualprox run`."
 
 
@@ -77,8 +81,9 @@ def _read(path: Path) -> dict[str, Any] | None:
 def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
     if version == 1:
         # It names its method only by a hash. With `auto`, there were no options in that.
-        by_hash = {method_hash(name, {}): name for name in registry.BUILT_IN}
+        by_hash = {method_hash(name, {}): name for name in _BUILT_IN_UNTIL_1_1}
         content["method"] = by_hash.get(content["identity"]["method"])
+    content.setdefault("own_method", content["method"] not in (None, *_BUILT_IN_UNTIL_1_1))
     return content | {"format": version}
 
 

@@ -4,6 +4,7 @@ Each release wrote everything in its folder under cases/. If a test here fails, 
 too, so never write them anew. Only the path of the shipped scenarios was replaced, by SHIPPED.
 """
 
+import dataclasses
 import json
 import pickle
 import shutil
@@ -108,8 +109,18 @@ def test_a_pickled_result_opens_whole(release, name):
     new = dualprox.solve(name)
     assert old.status == old.to_dict()["status"] == "solved"
     assert name in repr(old)
+    assert dataclasses.asdict(old).keys() == vars(old).keys() == vars(new).keys()
+    assert dataclasses.replace(old, name="other").texts.keys() <= new.texts.keys()
     assert list(old.agents) == list(new.agents)
     assert old.x == pytest.approx(new.x, abs=1e-2)
     assert old.trace["iteration"][-1] == old.iterations
     assert old.tables.keys() <= new.tables.keys()
     assert dualprox.solve(name, warm_start=old).iterations < new.iterations
+
+
+@each_release
+def test_pickled_errors_and_progress_open(release):
+    bad_input, failure, progress = pickle.loads((CASES / release / "others.pickle").read_bytes())
+    assert (type(bad_input), type(failure)) == (dualprox.InputError, dualprox.AgentError)
+    assert "no such file" in str(bad_input)
+    assert dataclasses.asdict(progress)["iteration"] == 0
