@@ -1,6 +1,8 @@
-"""A sparse quadratic program, and the builder to which each piece adds its part of one."""
+"""The one sparse program, and its builder. The catalogue, grids and cvxpy all write this form."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,32 +12,52 @@ from dualprox.core.arrays import Bools, Floats, Ints
 from .matrices import Matrices, entries
 
 Numbers = Floats | float
+Triplets = tuple[Ints, Ints, Floats]  # rows, columns and values; those that share a cell add up
+RowName = Callable[..., str]  # of a row's index in its block, with one argument for each axis
+
+
+@dataclass(frozen=True)
+class RowNames:
+    """Each block of rows: its shape and its words. A name is made only when it is asked for."""
+
+    blocks: list[tuple[tuple[int, ...], RowName | None]] = field(default_factory=list)
+
+    def __getitem__(self, row: int) -> str:
+        place = row
+        for shape, name in self.blocks:
+            if name and 0 <= place < prod(shape):
+                return name(*map(int, np.unravel_index(place, shape)))
+            place -= prod(shape)
+        return f"row {row}"
 
 
 @dataclass(frozen=True)
 class QuadraticProgram:
     """z' hessian z / 2 + linear'z + constant, with bounds on z and on rows z.
 
-    z starts with the objective's own x. Minimising over the rest gives the objective at x.
+    The two matrices are in compressed rows, unless the builder was asked for triplets.
     """
 
-    hessian: Any  # both triangles, in compressed rows
+    hessian: Any  # both triangles
     linear: Floats
     constant: float
     lower: Floats
     upper: Floats
-    rows: Any  # in compressed rows
+    rows: Any
     row_lower: Floats
     row_upper: Floats
-    # For each entry of z, and for each row: an entry of x that belongs to the same agent.
+    # For each entry of z, and for each row: a number that tells whose it is. That is its agent,
+    # or, in an objective's program, an entry of x that belongs to the same agent.
     variable_origin: Ints
     row_origin: Ints
+    row_names: RowNames = field(default_factory=RowNames)
 
     def with_rows(self, matrix: Any, lower: Floats, upper: Floats) -> "QuadraticProgram":
-        """With further rows on x, which come last."""
+        """With further rows on the first entries of z. They come last."""
         from scipy.sparse import vstack
 
-        added = _widened(matrix, len(lower), len(self.linear))
+        given = matrix.tocoo()
+        added = _compressed((given.row, given.col, given.data), len(lower), len(self.linear))
         first_column = np.append(added.indices, 0)[added.indptr[:-1]]
         return replace(
             self,
@@ -47,7 +69,10 @@ class QuadraticProgram:
 
 
 class Builder:
-    """Collects the terms of a program. The arguments of each call broadcast against each other."""
+    """Collects a program, block by block. Variables and rows keep the order in which they come.
+
+    The arguments of each call broadcast against each other.
+    """
 
     def __init__(self) -> None:
         self._constant = 0.0
@@ -56,6 +81,7 @@ class Builder:
         self._rows: list[list[Any]] = []
         self._entries: list[list[Any]] = []
         self._hessian: list[list[Any]] = []
+        self._names = RowNames()
 
     def variables(self, origin: Ints, linear: Numbers, lower: Numbers, upper: Numbers) -> Ints:
         """New variables, numbered in the shape of `origin`."""
@@ -63,9 +89,12 @@ class Builder:
         self._size += origin.size
         return np.arange(self._size - origin.size, self._size).reshape(origin.shape)
 
-    def rows(self, origin: Ints, lower: Numbers, upper: Numbers) -> Ints:
+    def rows(
+        self, origin: Ints, lower: Numbers, upper: Numbers, name: RowName | None = None
+    ) -> Ints:
         """New rows, numbered in the shape of `origin`."""
         self._rows.append(_flat(origin, lower, upper))
+        self._names.blocks.append((origin.shape, name))
         self._height += origin.size
         return np.arange(self._height - origin.size, self._height).reshape(origin.shape)
 
@@ -89,28 +118,25 @@ class Builder:
     def hessian(self, first: Ints, second: Ints, value: Numbers) -> None:
         self._hessian.append(_nonzero(first, second, value))
 
-    def program(self) -> QuadraticProgram:
-        from scipy.sparse import csr_array
+    def program(self, as_triplets: bool = False) -> QuadraticProgram:
+        """With triplets for its matrices, SciPy need not load."""
 
         def matrix(parts: list[list[Any]], height: int) -> Any:
-            row, column, value = _joined(parts, 2, 1)
-            return csr_array((value, (row, column)), shape=(height, self._size))
+            triplets = tuple(_joined(parts, 2, 1))
+            return triplets if as_triplets else _compressed(triplets, height, self._size)
 
         origin, linear, lower, upper = _joined(self._variables, 1, 3)
         row_origin, row_lower, row_upper = _joined(self._rows, 1, 2)
         hessian, rows = matrix(self._hessian, self._size), matrix(self._entries, self._height)
-        return QuadraticProgram(
-            hessian,
-            linear,
-            self._constant,
-            lower,
-            upper,
-            rows,
-            row_lower,
-            row_upper,
-            origin,
-            row_origin,
-        )
+        cost, limits = (hessian, linear, self._constant), (row_lower, row_upper)
+        return QuadraticProgram(*cost, lower, upper, rows, *limits, origin, row_origin, self._names)
+
+
+def _compressed(triplets: Triplets, height: int, width: int) -> Any:
+    from scipy.sparse import csr_array
+
+    row, column, value = triplets
+    return csr_array((value, (row, column)), shape=(height, width))
 
 
 def _flat(*arrays: Any) -> list[Any]:
@@ -126,10 +152,3 @@ def _nonzero(row: Ints, column: Ints, value: Numbers) -> list[Any]:
 def _joined(parts: list[list[Any]], integers: int, floats: int) -> list[Any]:
     empty = [np.zeros(0, dtype=np.int64)] * integers + [np.zeros(0)] * floats
     return [np.concatenate(column) for column in zip(empty, *parts, strict=True)]
-
-
-def _widened(matrix: Any, height: int, width: int) -> Any:
-    from scipy.sparse import coo_array
-
-    given = coo_array(matrix)
-    return coo_array((given.data, (given.row, given.col)), shape=(height, width)).tocsr()

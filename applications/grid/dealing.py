@@ -7,6 +7,7 @@ import numpy as np
 from dualprox.agents.facts import Facts
 from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.functions.objective import Objective
+from dualprox.agents.functions.program import QuadraticProgram
 from dualprox.agents.part import OwnedRows, Part
 from dualprox.applications.market.auction.bids import Bids
 from dualprox.applications.market.auction.clearing import BALANCE, Auction
@@ -24,7 +25,6 @@ from dualprox.problems.source import Source
 from .answers.answer import GridAnswer
 from .blocks.model import Blocks, formulate
 from .blocks.power_flow import name_limits
-from .blocks.program import Program
 from .inputs.study import Study, read_study
 from .options import File, GridOptions
 from .owners import Owners, choose_owners
@@ -66,7 +66,8 @@ def build_grid(
 
     program, blocks = formulate(study, owners)
     constants = np.bincount(owners.generator, blocks.offers.constants, len(names)).astype(float)
-    variables, rows = (_Dealt(agent, len(names)) for agent in program.agents())
+    variables = _Dealt(program.variable_origin, len(names))
+    rows, row_names = _Dealt(program.row_origin, len(names)), program.row_names
     constant = float(constants[agents].sum())
     terms, part = _part(program, variables, rows, agents, constant, study.grid.base_mva)
     # With no network, ramps or storage, a dispatch is a market whose demand is fixed.
@@ -90,7 +91,7 @@ def build_grid(
         return 0 if rank else study.fingerprint(grouping)
 
     def name_row(owner: int, slot: int) -> str:
-        return program.name_row(int(rows.order[rows.starts[owner] + slot]))
+        return row_names[int(rows.order[rows.starts[owner] + slot])]
 
     def name_bounds(weight: Floats) -> list[tuple[float, str]]:
         if blocks.network is None:
@@ -126,10 +127,23 @@ def _graph(spec: models.Scenario, study: Study, owners: Owners, source: Source) 
 
 
 def _part(
-    program: Program, variables: _Dealt, rows: _Dealt, agents: Ints, constant: float, unit: float
+    program: QuadraticProgram,
+    variables: _Dealt,
+    rows: _Dealt,
+    agents: Ints,
+    constant: float,
+    unit: float,
 ) -> tuple[Elementwise, Part]:
-    """Every variable's terms, in the program's order, and the part that these agents hold."""
-    terms, rhs, sign, (row, column, value) = program.take_numbers()
+    """Every variable's terms, in the program's order, and the part that these agents hold.
+
+    A grid's Hessian is diagonal, and each of its rows is an equation or has one side.
+    """
+    (row, column, value), (curved, _, curvature) = program.rows, program.hessian
+    terms = Elementwise.nothing(len(program.linear))
+    terms.curvature[curved] = curvature
+    terms.linear, terms.lower, terms.upper = program.linear, program.lower, program.upper
+    sign = np.isinf(program.row_lower).astype(np.int64) - np.isinf(program.row_upper)
+    rhs = np.where(sign > 0, program.row_upper, program.row_lower)
     keys, mine = row_keys(rows.agent, rows.index), rows.held_by(agents)
     every = Entries(keys[row], variables.agent[column], variables.index[column], value)
     return terms, Part(

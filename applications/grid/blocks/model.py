@@ -6,12 +6,12 @@ limits. A new block goes after those.
 
 from dataclasses import dataclass
 
+from dualprox.agents.functions.program import Builder, QuadraticProgram
 from dualprox.core.arrays import Ints
 
 from ..inputs.study import Study
 from ..owners import Owners
 from .power_flow import PowerFlow, add_power_flow
-from .program import Program
 from .units import Offers, StorageVariables, add_offers, add_ramps, add_storage
 
 
@@ -32,14 +32,14 @@ class Blocks:
         ]
 
 
-def formulate(study: Study, owners: Owners) -> tuple[Program, Blocks]:
+def formulate(study: Study, owners: Owners) -> tuple[QuadraticProgram, Blocks]:
     """All but the balance of a dispatch, which no one agent owns."""
-    grid, horizon, program = study.grid, study.horizon, Program(len(study.horizon))
-    offers = add_offers(program, grid, horizon, owners.generator)
-    network = add_power_flow(program, study, owners.bus) if study.has_network else None
-    add_ramps(program, grid, horizon, owners.generator, offers)
-    blocks = Blocks(offers, add_storage(program, grid, horizon, owners.store), network)
+    grid, horizon, builder = study.grid, study.horizon, Builder()
+    offers = add_offers(builder, grid, horizon, owners.generator)
+    network = add_power_flow(builder, study, owners.bus) if study.has_network else None
+    add_ramps(builder, grid, horizon, owners.generator, offers)
+    blocks = Blocks(offers, add_storage(builder, grid, horizon, owners.store), network)
     if network:
         for variables, bus, sign in blocks.injections(study):
-            program.add_terms(network.balance[:, bus], variables, sign)
-    return program, blocks
+            builder.entries(network.balance[:, bus], variables, sign)
+    return builder.program(as_triplets=True), blocks

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dualprox.agents.functions.program import Builder
 from dualprox.core.arrays import Floats, Ints
 
 from ..inputs.in_service import Grid
 from ..inputs.study import Study
-from .program import Program
 
 # A branch's row is in MW, unless its reactance is below this: then its entries would be huge.
 _STIFFEST = 1e-4
@@ -30,51 +30,53 @@ class PowerFlow:
     upper: Floats
 
 
-def add_power_flow(program: Program, study: Study, agent: Ints) -> PowerFlow:
+def add_power_flow(builder: Builder, study: Study, agent: Ints) -> PowerFlow:
     """`agent` runs each bus, and the lines that start there."""
     grid, dc, during = study.grid, study.dc, study.horizon.during
     start, end = grid.branch_from, grid.branch_to
     lower, upper, stray = _flow_limits(grid)
-    flow = program.add_variables(agent[start], lower, upper)
+    agents = np.tile(agent, (len(study.horizon), 1))
+    flow = builder.variables(agents[:, start], 0.0, lower, upper)
     held = np.degrees(grid.bus_angle)
     least, most = (np.where(grid.is_reference, held, side) for side in (-np.inf, np.inf))
-    angle = program.add_variables(agent, least, most)
-    dc_flow = program.add_variables(agent[dc.start], dc.lower, dc.upper)
+    angle = builder.variables(agents, 0.0, least, most)
+    dc_flow = builder.variables(agents[:, dc.start], 0.0, dc.lower, dc.upper)
 
-    balance = program.add_rows(
-        agent,
-        study.horizon.demand + np.bincount(dc.end, dc.loss, len(agent)),
-        lambda bus, period: name_balance(grid, bus) + during(period),
+    demand = study.horizon.demand + np.bincount(dc.end, dc.loss, len(agent))
+    balance = builder.rows(
+        agents, demand, demand, lambda period, bus: name_balance(grid, bus) + during(period)
     )
-    program.add_terms(balance[:, start], flow, -1.0)
-    program.add_terms(balance[:, end], flow, 1.0)
-    program.add_terms(balance[:, dc.start], dc_flow, -1.0)
-    program.add_terms(balance[:, dc.end], dc_flow, 1 - dc.loss_share)
+    builder.entries(balance[:, start], flow, -1.0)
+    builder.entries(balance[:, end], flow, 1.0)
+    builder.entries(balance[:, dc.start], dc_flow, -1.0)
+    builder.entries(balance[:, dc.end], dc_flow, 1 - dc.loss_share)
 
     # The law: degrees_per_mw * flow - (angle_from - angle_to) = -shift, times a scale.
     degrees_per_mw = np.degrees(grid.reactance / grid.base_mva)
     scale = 1 / np.degrees(np.maximum(np.abs(grid.reactance), _STIFFEST) / grid.base_mva)
-    law = program.add_rows(
-        agent[start],
-        -scale * np.degrees(grid.shift),
-        lambda branch, period: f"the flow on {_name_branch(grid, branch)}{during(period)}",
+    shift = -scale * np.degrees(grid.shift)
+    law = builder.rows(
+        agents[:, start],
+        shift,
+        shift,
+        lambda period, branch: f"the flow on {_name_branch(grid, branch)}{during(period)}",
     )
-    program.add_terms(law, flow, scale * degrees_per_mw)
-    program.add_terms(law, angle[:, start], -scale)
-    program.add_terms(law, angle[:, end], scale)
+    builder.entries(law, flow, scale * degrees_per_mw)
+    builder.entries(law, angle[:, start], -scale)
+    builder.entries(law, angle[:, end], scale)
 
     # A stray branch gets its angle limits as rows, so that the proof of infeasibility names it.
     limits = np.degrees(np.concatenate([grid.angle_min[stray], grid.angle_max[stray]]))
     finite = np.isfinite(limits)
-    limited = np.tile(stray, 2)[finite]
-    limit = program.add_rows(
-        agent[start[limited]],
-        limits[finite],
-        lambda at, period: f"the angle limit on {_name_branch(grid, limited[at])}{during(period)}",
-        np.repeat([-1, 1], len(stray))[finite],
+    limited, is_upper = np.tile(stray, 2)[finite], np.flatnonzero(finite) >= len(stray)
+    limit = builder.rows(
+        agents[:, start[limited]],
+        np.where(is_upper, -np.inf, limits[finite]),
+        np.where(is_upper, limits[finite], np.inf),
+        lambda period, at: f"the angle limit on {_name_branch(grid, limited[at])}{during(period)}",
     )
-    program.add_terms(limit, angle[:, start[limited]], 1.0)
-    program.add_terms(limit, angle[:, end[limited]], -1.0)
+    builder.entries(limit, angle[:, start[limited]], 1.0)
+    builder.entries(limit, angle[:, end[limited]], -1.0)
     return PowerFlow(flow, angle, dc_flow, balance, law, scale * degrees_per_mw, lower, upper)
 
 

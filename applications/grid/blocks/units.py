@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dualprox.agents.functions.program import Builder
 from dualprox.core.arrays import Floats, Ints
 
 from ..inputs.gencost import segment_slopes
 from ..inputs.horizon import Horizon
 from ..inputs.in_service import Grid
-from .program import Program
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class StorageVariables:
     energy: Ints
 
 
-def add_offers(program: Program, grid: Grid, horizon: Horizon, agent: Ints) -> Offers:
+def add_offers(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> Offers:
     lower, upper = [horizon.gen_min.copy()], [horizon.gen_max.copy()]
     linear, generators = [grid.linear.copy()], [np.arange(len(grid.gen_row))]
     constants = grid.constant.copy()
@@ -52,48 +52,48 @@ def add_offers(program: Program, grid: Grid, horizon: Horizon, agent: Ints) -> O
     whose, hours = np.concatenate(generators), horizon.hours
     curvature = np.pad(2 * grid.square, (0, len(whose) - len(grid.square)))
     bounds = np.hstack(lower), np.hstack(upper)
-    variables = program.add_variables(
-        agent[whose], *bounds, hours * np.concatenate(linear), hours * curvature
-    )
+    agents = np.tile(agent[whose], (len(horizon), 1))
+    variables = builder.variables(agents, hours * np.concatenate(linear), *bounds)
+    builder.hessian(variables, variables, hours * curvature)
     return Offers(variables, whose, hours * len(horizon) * constants)
 
 
-def add_ramps(program: Program, grid: Grid, horizon: Horizon, agent: Ints, offers: Offers) -> None:
+def add_ramps(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints, offers: Offers) -> None:
     """output - earlier output - change = 0, with the change in bounds: one row for both limits."""
     least, most, steps = horizon.gen_min, horizon.gen_max, len(horizon) - 1
     widest = np.maximum(most[1:] - least[:-1], most[:-1] - least[1:])
     limited = np.flatnonzero((horizon.ramp < widest).any(axis=0))
 
-    def name(item: int, step: int) -> str:
+    def name(step: int, item: int) -> str:
         return f"the ramp of generator {grid.gen_row[limited[item]]} into period {step + 2}"
 
-    ramp = horizon.ramp[limited]
-    change = program.add_variables(agent[limited], -ramp, ramp, periods=steps)
-    rows = program.add_rows(agent[limited], 0.0, name, periods=steps)
-    program.add_terms(rows, change, -1.0)
+    ramp, agents = horizon.ramp[limited], np.tile(agent[limited], (steps, 1))
+    change = builder.variables(agents, 0.0, -ramp, ramp)
+    rows = builder.rows(agents, 0.0, 0.0, name)
+    builder.entries(rows, change, -1.0)
     held = np.isin(offers.generator, limited)
     rows = rows[:, np.searchsorted(limited, offers.generator[held])]
-    program.add_terms(rows, offers.variables[1:, held], 1.0)
-    program.add_terms(rows, offers.variables[:-1, held], -1.0)
+    builder.entries(rows, offers.variables[1:, held], 1.0)
+    builder.entries(rows, offers.variables[:-1, held], -1.0)
 
 
-def add_storage(program: Program, grid: Grid, horizon: Horizon, agent: Ints) -> StorageVariables:
+def add_storage(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> StorageVariables:
     """energy - earlier energy - hours (efficiency charge - discharge / efficiency) = 0."""
-    stores, hours = horizon.stores, horizon.hours
-    charge, discharge = (program.add_variables(agent, 0.0, stores.mw) for _ in range(2))
+    stores, hours, agents = horizon.stores, horizon.hours, np.tile(agent, (len(horizon), 1))
+    charge, discharge = (builder.variables(agents, 0.0, 0.0, stores.mw) for _ in range(2))
     least, most = np.zeros(charge.shape), np.tile(stores.mwh, (len(horizon), 1))
     least[-1] = most[-1] = stores.start
-    energy = program.add_variables(agent, least, most)
+    energy = builder.variables(agents, 0.0, least, most)
 
-    def name(unit: int, period: int) -> str:
+    def name(period: int, unit: int) -> str:
         bus = grid.bus_number[stores.bus[unit]]
         return f"the energy in storage {unit + 1} (bus {bus}){horizon.during(period)}"
 
     carried_in = np.zeros(charge.shape)
     carried_in[0] = stores.start
-    rows = program.add_rows(agent, carried_in, name)
-    program.add_terms(rows, energy, 1.0)
-    program.add_terms(rows[1:], energy[:-1], -1.0)
-    program.add_terms(rows, charge, -hours * stores.efficiency)
-    program.add_terms(rows, discharge, hours / stores.efficiency)
+    rows = builder.rows(agents, carried_in, carried_in, name)
+    builder.entries(rows, energy, 1.0)
+    builder.entries(rows[1:], energy[:-1], -1.0)
+    builder.entries(rows, charge, -hours * stores.efficiency)
+    builder.entries(rows, discharge, hours / stores.efficiency)
     return StorageVariables(charge, discharge, energy)
