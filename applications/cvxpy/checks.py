@@ -1,11 +1,14 @@
 """Which cvxpy models can be agents. Everything else is refused, by name. This loads cvxpy."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 
+from dualprox.agents.functions.matrices import is_sparse
+from dualprox.agents.functions.program import QuadraticProgram
 from dualprox.core.errors import InputError
 from dualprox.core.wording import shortened
 
@@ -26,6 +29,20 @@ _REFUSED = {
 
 def _short(item: object) -> str:
     return shortened(" ".join(str(item).split()), 70)
+
+
+class Part(NamedTuple):
+    """An objective or a constraint, which prints as a message names it."""
+
+    owner: str  # the agent, or the shared constraint's own name
+    item: Any
+    is_shared: bool = False
+
+    def __str__(self) -> str:
+        if self.is_shared:
+            return f"the shared constraint {self.owner!r}"
+        kind = "constraint" if isinstance(self.item, cp.Constraint) else "objective"
+        return f"the {kind} {_short(self.item)} of agent {self.owner!r}"
 
 
 def owners_of_variables(problems: Mapping[str, Any]) -> dict[int, str]:
@@ -110,3 +127,34 @@ def require_coupling(name: str, constraint: Any, owners: Mapping[int, str]) -> N
                 f"{what} has the variable {variable.name()}, which is in no agent's problem. Use "
                 "it in its agent's objective or constraints, if only as 0 * cp.sum(variable)."
             )
+
+
+def require_finite(
+    program: QuadraticProgram, parts: list[Part], spans: Mapping[int, slice]
+) -> None:
+    """Only the open side of a row may be infinite. `spans` has each constraint's rows, by id."""
+    bad = ~((program.row_lower < np.inf) & (program.row_upper > -np.inf))
+    bad[program.rows.tocoo().row[~np.isfinite(program.rows.data)]] = True
+    cost = program.hessian.data, program.linear, program.constant
+    if not bad.any() and all(np.isfinite(each).all() for each in cost):
+        return
+    # A helper's row belongs to no constraint. Then the data of the parts tell whose it may be.
+    suspects = [part for part in parts[1:] if bad[spans.get(part.item.id, slice(0))].any()]
+    suspects += [part for part in parts if _nonfinite(part.item)]
+    culprit = suspects[0] if suspects else f"agent {parts[0].owner!r}"
+    leaves = _nonfinite(suspects[0].item) if suspects else []
+    names = [leaf.name() for leaf in leaves if isinstance(leaf, cp.Parameter)]
+    raise InputError(
+        f"{culprit} has a number that is NaN or infinite"
+        f"{f', from the parameter {names[0]}' if names else ''}. "
+        "Check its data: only the open side of an inequality may be infinite."
+    )
+
+
+def _nonfinite(item: Any) -> list[Any]:
+    """The parameters and constants in it that are not all finite."""
+    return [
+        leaf
+        for leaf in (*item.parameters(), *item.constants())
+        if not np.isfinite(leaf.value.data if is_sparse(leaf.value) else leaf.value).all()
+    ]

@@ -143,3 +143,104 @@ def test_the_habits_of_cvxpy_work_or_get_a_hint():
     assert warm < cold == again
     with pytest.raises(dualprox.InputError, match="from_cvxpy"):
         dualprox.solve(plant)
+
+
+def test_a_constant_inside_a_shared_cumsum_counts_once():
+    a, b = cp.Variable(3), cp.Variable(3)
+    agents = {name: cp.Problem(cp.Minimize(cp.sum_squares(v))) for name, v in (("a", a), ("b", b))}
+    result = dualprox.from_cvxpy(agents, {"due": cp.cumsum(a + b - 2) >= 0}).solve()
+    assert (result.status, result.objective) == ("solved", pytest.approx(6, rel=1e-5))
+
+
+# Each keeps the shape (2, 3). cvxpy gives helper variables to some, and rewrites others.
+AFFINE = [
+    lambda e: cp.cumsum(e, axis=0),
+    lambda e: cp.cumsum(e, axis=1),
+    lambda e: cp.reshape(cp.cumsum(cp.vec(e, order="F")), (2, 3), order="C"),
+    lambda e: e[[1, 0]][:, [2, 0, 1]],
+    lambda e: cp.hstack([e[:, :1], cp.diff(e, axis=1)]),
+    lambda e: np.array([[1.0, 2.0], [-1.0, 0.5]]) @ e,
+    lambda e: cp.multiply(np.arange(1.0, 7).reshape(2, 3), e) / 4,
+    lambda e: cp.vstack([e[0], cp.convolve(np.array([1.0, 0.5]), e[1])[:3]]),
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*DPP", "ignore:.*backend")
+@pytest.mark.parametrize("seed", range(8))
+def test_any_affine_atoms_may_lie_between_a_shared_constraints_constants(seed):
+    rng = np.random.default_rng(seed)
+    variables, level = [cp.Variable((2, 3)) for _ in range(3)], cp.Parameter((2, 3))
+    costs = [cp.sum_squares(v - rng.normal(size=(2, 3))) for v in variables]
+    problems = {f"p{i}": cp.Problem(cp.Minimize(cost)) for i, cost in enumerate(costs)}
+    total = level
+    for variable, atom in zip(variables, [*rng.choice(AFFINE, 2), AFFINE[seed]], strict=True):
+        total = atom(total + variable - rng.normal(size=(2, 3)))
+    rule = total == 1 if seed % 2 else total >= 1
+    model, whole = dualprox.from_cvxpy(problems, {"rule": rule}), central(problems.values(), [rule])
+    for level.value in rng.normal(size=(2, 2, 3)):
+        assert_agrees(model.solve(overrides={"method": "newton", "stop.tolerance": 1e-9}), whole)
+
+
+def pair(cost=0, rules=(), shared=None):
+    a = cp.Problem(cp.Minimize(cp.sum_squares(x - 4) + cost), list(rules))
+    b = cp.Problem(cp.Minimize(cp.sum_squares(y - 4)))
+    link = x + y <= 5 if shared is None else shared
+    return a, dualprox.from_cvxpy({"a": a, "b": b}, {"link": link})
+
+
+GAP, FAR = np.array([np.nan, 1]), cp.Parameter(2, "far", value=np.array([np.inf, 1]))
+NOT_FINITE = [
+    ("constraint x == .* of agent 'a'", {"rules": [x <= np.inf, x == GAP]}),
+    ("constraint x <= .* of agent 'a'", {"rules": [x <= GAP]}),
+    ("constraint .* of agent 'a'", {"rules": [GAP @ x <= 1]}),
+    (r"constraint norm1.* of agent 'a'", {"rules": [cp.norm1(x - GAP) <= 1]}),
+    ("constraint x == far .* parameter far", {"rules": [x == FAR]}),
+    ("constraint far <= x .* parameter far", {"rules": [x >= FAR]}),
+    ("objective .* parameter far", {"cost": cp.sum_squares(x - FAR)}),
+    ("objective .* of agent 'a'", {"cost": GAP @ x}),
+    ("shared constraint 'link' .* parameter far", {"shared": x + y == FAR}),
+    ("shared constraint 'link'", {"shared": cp.cumsum(x + y - GAP) <= 0}),
+]
+
+
+@pytest.mark.parametrize(("words", "parts"), NOT_FINITE)
+def test_a_number_that_is_not_finite_is_refused_by_name(words, parts):
+    with pytest.raises(dualprox.InputError, match=words) as refusal:
+        pair(**parts)[1].solve()
+    assert "NaN or infinite" in str(refusal.value)
+
+
+def test_an_open_side_may_be_infinite():
+    _, model = pair(rules=[x <= FAR, cp.sum(x) >= -np.inf], shared=cp.cumsum(y - x) <= FAR)
+    assert model.solve().status == "solved"
+    assert (*x.value, *y.value) == pytest.approx((4.6666667, 1, 3.3333333, 3.3333333), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"shared.link.at_most": 6}, "shared constraint 'link' is violated by 1."),
+        ({"agents.a.set.upper": 9}, "of agent 'a' is violated by 0.5."),
+    ],
+)
+def test_a_violated_constraint_is_never_optimal(change, words):
+    """An override changes the reduced problem behind cvxpy's back, as a wrong reduction would."""
+    a, model = pair(rules=[x <= np.array([1e12, 2])])
+    assert (model.solve().status, a.status) == ("solved", "optimal")
+    result = model.solve(overrides=change)
+    assert (result.status, a.status) == ("diverged", "optimal_inaccurate")
+    assert words in result.message
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_check_of_the_constraints_allows_for_their_units(unit):
+    rules = [cp.norm1(unit * (x - 3)) <= unit, unit * np.array([1.0, -1.0]) @ x == 0]
+    a, model = pair(cp.square(x[0]), rules, unit * (x - 2 * y) == 0)
+    assert (model.solve(overrides={"method": "pdhg"}).status, a.status) == ("solved", "optimal")
+
+
+def test_a_run_that_diverges_claims_nothing_about_the_problem():
+    a, model = pair(shared=x + y == 5)
+    model.solve()
+    result = model.solve(overrides={"method": {"name": "dpg", "step": 1e3}})
+    assert (result.status, a.status, a.value, x.value) == ("diverged", "solver_error", None, None)
