@@ -25,6 +25,7 @@ class Kind:
     paths: tuple[str, ...] = ()  # the keys whose text names a file; {file: ...} needs no mention
     opens: tuple[str, ...] = ()  # a file with one of these suffixes is a scenario, as paths[0]
     counts: tuple[str, ...] = ()  # the keys whose whole number is the number of agents
+    finest: tuple[str, ...] = ()  # words under those keys for an agent to each item of the file
     tables: tuple[str, ...] = ()  # the CSV files that it may add to a run's folder
     texts: tuple[str, ...] = ()  # its other files, by their full names
 

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 from dualprox.core.errors import InputError
 
+from .kind import Kind
 from .kinds import KINDS
 from .readers.yaml.documents import Document, key_path, parse_value, read_document
 from .readers.yaml.events import Key
@@ -202,12 +203,12 @@ def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = No
     elif isinstance(scenario, str | PathLike):
         path = _find(Path(scenario))
         source = Source(_read(path), path.stem)
-    elif hasattr(scenario, "columns"):  # a DataFrame, which is a table like any other
-        source = Source(Document({"market": {"table": scenario}}), "market")
+    elif hasattr(scenario, "columns") and (kind := _opener(".csv")):  # a DataFrame is a table too
+        source = Source(Document({kind.key: {kind.paths[0]: scenario}}), kind.key)
     else:
         hint = " For cvxpy, call dualprox.from_cvxpy(...).solve()." * hasattr(scenario, "solve")
-        kind = type(scenario).__name__
-        raise InputError(f"a scenario is a path, a name or a dict, not {kind}.{hint}")
+        given = type(scenario).__name__
+        raise InputError(f"a scenario is a path, a name or a dict, not {given}.{hint}")
     for key, value in (overrides or {}).items():
         source.override(str(key), value)
     return source
@@ -223,8 +224,12 @@ def _find(path: Path) -> Path:
     return path
 
 
+def _opener(suffix: str) -> Kind | None:
+    """The kind for which a file of this type is a whole scenario."""
+    return next((kind for kind in KINDS.values() if suffix in kind.opens), None)
+
+
 def _read(path: Path) -> Document:
-    for kind in KINDS.values():
-        if path.suffix.lower() in kind.opens:
-            return Document({kind.key: {kind.paths[0]: path.name}}, path)
+    if kind := _opener(path.suffix.lower()):
+        return Document({kind.key: {kind.paths[0]: path.name}}, path)
     return read_document(path)

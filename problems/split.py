@@ -70,10 +70,9 @@ def _settings(source: Source, spec: Scenario, problem: Problem) -> Data:
     private = (*KINDS, "shared")
     settings = {key: value for key, value in resolved(source, spec).items() if key not in private}
     graph, names = problem.graph, problem.names
-    if graph.kind in ("auto", "lines", "edges"):
-        kind = "edges" if graph.kind == "edges" else "auto"
+    if spec.topology.type in ("auto", "edges") and graph.listed is not None:
         edges = [[names[low], names[high]] for low, high in graph.edges.tolist()]
-        settings["topology"] = {"type": kind, "edges": edges}
+        settings["topology"] = {"type": spec.topology.type, "edges": edges}
     return settings
 
 
@@ -109,18 +108,18 @@ def _as_built(problem: Problem, group: Group) -> tuple[list[Data], list[Data]]:
         agents[owner].setdefault("constraints", []).append(constraint)
     if not is_shared.any():
         return agents, []
-    # The balance has a row for each period, and each may be spread over one row for each agent.
-    (demand,) = group.shared_totals(group.rhs)
-    balance: dict[int, list[Entry]] = {}
+    # There is one shared equation. Each of its rows may be spread over one row for each agent.
+    (rhs,) = group.shared_totals(group.rhs)
+    shared: dict[int, list[Entry]] = {}
     for row in np.flatnonzero(is_shared).tolist():
-        period = int(group.shared_row[row])
+        number = int(group.shared_row[row])
         for agent, own in entries[row].items():
-            balance.setdefault(agent, []).extend((period, *entry[1:]) for entry in own)
+            shared.setdefault(agent, []).extend((number, *entry[1:]) for entry in own)
     in_order = {
-        problem.names[agent]: _term(len(demand), int(group.part.shown[agent]), balance[agent])
-        for agent in sorted(balance)
+        problem.names[agent]: _term(len(rhs), int(group.part.shown[agent]), shared[agent])
+        for agent in sorted(shared)
     }
-    return agents, [{"terms": in_order, "equals": _short(demand)}]
+    return agents, [{"terms": in_order, "equals": _short(rhs)}]
 
 
 def _functions(group: Group, agent: int, constant: float) -> Data:

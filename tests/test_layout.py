@@ -9,6 +9,8 @@ from importlib.util import resolve_name
 import pytest
 from places import ROOT
 
+from dualprox.agents.methods import registry
+
 LAYERS = ["api", "studies", "applications", "runs", "problems", "agents", "comms", "core"]
 
 
@@ -53,6 +55,54 @@ def test_imports_point_down_and_only_comms_has_mpi(layer):
 def test_no_modules_import_each_other_in_a_circle():
     graph = {name: set(imports_of(path)) & MODULES.keys() for name, path in MODULES.items()}
     assert set(TopologicalSorter(graph).static_order()) == MODULES.keys()
+
+
+APPLICATIONS = {path.parent.name for path in (ROOT / "applications").glob("*/__init__.py")}
+THEIR_WORDS = APPLICATIONS | {"balance", "bus", "area", "zone", "lines", "dcopf", "Periods"}
+NAMESAKES = {
+    ("comms/graphs/topology.py", "grid"),  # the topology, a lattice
+    ("problems/schema/models.py", "grid"),
+    ("api/modelling.py", "cvxpy"),  # the library, which may not be installed
+}
+
+
+def words_in(tree):
+    """Strings that are a key or a name, and attributes that are read but not called."""
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant):
+            yield node.value
+        elif isinstance(node, ast.Attribute) and node not in called and node.attr in APPLICATIONS:
+            yield node.attr
+
+
+def compared_in(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare | ast.MatchValue):
+            yield from (each.value for each in ast.walk(node) if isinstance(each, ast.Constant))
+
+
+def test_the_solver_knows_no_application_and_tests_for_no_method():
+    methods, found = set(registry.names()) - {registry.AUTO}, set()
+    for path in MODULES.values():
+        tree, name = ast.parse(path.read_text(encoding="utf-8")), path.relative_to(ROOT).as_posix()
+        if name != "agents/methods/choice.py":
+            found |= {(name, word) for word in methods.intersection(compared_in(tree))}
+        # A reader knows the words of other people's files.
+        if not name.startswith(("applications/", "problems/readers/")):
+            found |= {(name, word) for word in THEIR_WORDS.intersection(words_in(tree))}
+    assert found == NAMESAKES
+
+
+def test_only_from_cvxpy_imports_an_application():
+    """Everything else goes through the registry of kinds."""
+    importers = {
+        module
+        for module, path in MODULES.items()
+        if layer_of(path) != "applications"
+        and any(name.startswith("dualprox.applications") for name in imports_of(path))
+    }
+    assert importers == {"dualprox.modelling"}
 
 
 def test_the_shipped_scenarios_hold_no_code():

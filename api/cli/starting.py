@@ -102,7 +102,8 @@ def _count_agents(request: Request) -> int | None:
             return count
     paths = [source.folder / str(options.get(key)) for key in kind.paths]
     large = any(os.path.isfile(path) and path.stat().st_size > _SMALL_FILE_BYTES for path in paths)
-    if large and options.get("agents") in (None, "bus"):  # groups may be few in any file
+    is_finest = all(options.get(key) in (None, *kind.finest) for key in kind.counts)
+    if large and is_finest:  # groups may be few in any file
         return None
 
     from dualprox.problems.build import count_agents

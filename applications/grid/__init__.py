@@ -11,6 +11,7 @@ KIND = Kind(
     paths=("case",),
     opens=(".m", ".mat"),
     counts=("agents",),
+    finest=("bus",),
     tables=(
         "generators",
         "buses",

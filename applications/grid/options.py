@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     GetPydanticSchema,
@@ -155,8 +156,18 @@ class Storage(Model):
         return self
 
 
+def _let_forms_overlap(schema: dict[str, Any]) -> None:
+    """Profiles and ramps go by their form, and in a JSON Schema {file: ...} fits more than one."""
+    for key in schema["properties"].values():
+        for choice in key.get("anyOf", ()):
+            if "oneOf" in choice:
+                choice["anyOf"] = choice.pop("oneOf")
+
+
 class Periods(Model):
     """A run of equally long periods, which ramps and storage tie together."""
+
+    model_config = ConfigDict(json_schema_extra=_let_forms_overlap)
 
     hours: Positive = 1.0
     load: Load | None = None

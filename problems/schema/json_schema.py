@@ -17,11 +17,6 @@ def schema_text() -> str:
         words = [word for choice in choices for word in _words(choice["properties"][selector])]
         keys[key] = {"anyOf": [*long.get("oneOf", [long]), {"enum": words}]}
     definitions["WorstDelay"]["required"].remove("type")
-    # Profiles and ramps go by their form, and {file: ...} fits more than one.
-    for key in definitions["Periods"]["properties"].values():
-        for choice in key.get("anyOf", ()):
-            if "oneOf" in choice:
-                choice["anyOf"] = choice.pop("oneOf")
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(header | schema | {"title": "dualprox scenario"}, indent=2)
 
