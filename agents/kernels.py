@@ -43,10 +43,10 @@ def respond_one_row(
     magnitudes: Floats,
 ) -> float:
     """`respond` for a single full row, as in a market: the loop vectorises."""
-    price, keep = theta[0], len(x) > 0
+    multiplier, keep = theta[0], len(x) > 0
     value = piece = magnitude = 0.0
     for j in range(len(row)):
-        best = _clip(-(linear[j] + row[j] * price) / curvature[j], lower[j], upper[j])
+        best = _clip(-(linear[j] + row[j] * multiplier) / curvature[j], lower[j], upper[j])
         piece += row[j] * best
         magnitude += abs(row[j] * best)
         value += best * (linear[j] + 0.5 * curvature[j] * best)
@@ -73,10 +73,10 @@ def respond(
     """Add up each response's pieces, and return the cost. x is filled unless it is empty."""
     value = 0.0
     for j in range(len(linear)):
-        slope = linear[j]
+        total = linear[j]
         for e in range(starts[j], starts[j + 1]):
-            slope += entries[e] * theta[rows[e]]
-        best = _clip(-slope / curvature[j], lower[j], upper[j])
+            total += entries[e] * theta[rows[e]]
+        best = _clip(-total / curvature[j], lower[j], upper[j])
         for e in range(starts[j], starts[j + 1]):
             pieces[rows[e]] += entries[e] * best
             magnitudes[rows[e]] += abs(entries[e] * best)
@@ -108,7 +108,7 @@ def product(matrix: Matrix) -> Callable[[Floats], Floats]:
 @_compiled
 def primal_step(
     keep: float,
-    slope: Floats,
+    from_rows: Floats,
     weight: Floats,
     factor: Floats,
     linear: Floats,
@@ -120,7 +120,7 @@ def primal_step(
     reflected: Floats,
 ) -> None:
     for j in range(len(x)):
-        free = (slope[j] + linear[j] - weight[j] * point[j]) * factor[j]
+        free = (from_rows[j] + linear[j] - weight[j] * point[j]) * factor[j]
         best = _clip(free, lower[j], upper[j])
         x[j] = best
         reflected[j] = 2 * best - point[j]

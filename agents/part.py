@@ -26,12 +26,12 @@ class OwnedRows:
     sign: Ints
 
     @classmethod
-    def join(cls, pieces: list["OwnedRows"]) -> "OwnedRows":
+    def join(cls, parts: list["OwnedRows"]) -> "OwnedRows":
         """All the rows, in the order of their keys."""
         none = np.zeros(0, dtype=np.int64)
-        keys = np.concatenate([none, *(piece.keys for piece in pieces)])
-        rhs = np.concatenate([np.zeros(0), *(piece.rhs for piece in pieces)])
-        sign = np.concatenate([none, *(piece.sign for piece in pieces)])
+        keys = np.concatenate([none, *(part.keys for part in parts)])
+        rhs = np.concatenate([np.zeros(0), *(part.rhs for part in parts)])
+        sign = np.concatenate([none, *(part.sign for part in parts)])
         order = np.argsort(keys)
         return cls(keys[order], rhs[order], sign[order])
 

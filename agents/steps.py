@@ -12,8 +12,8 @@ def local_bounds(
 ) -> tuple[Floats, Floats]:
     """Diagonal bounds on the dual's curvature, for theta and for mu, by Gershgorin's theorem.
 
-    `inverse_curvature` is how far each variable can move for a unit change in its price. A bound
-    of 0 means that the multiplier moves nothing.
+    `inverse_curvature` is how far each variable can move for a unit change in its linear term.
+    A bound of 0 means that the multiplier moves nothing.
     """
     exchange, absolute = group.exchange, group.matrix.absolute
     weight = ratio(1.0, np.sqrt(exchange.push(inverse_curvature, group.matrix.squared)))

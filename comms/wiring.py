@@ -42,12 +42,12 @@ class Entries:
     value: Floats
 
     @classmethod
-    def join(cls, pieces: list["Entries"]) -> "Entries":
-        if len(pieces) == 1:
-            return pieces[0]
+    def join(cls, parts: list["Entries"]) -> "Entries":
+        if len(parts) == 1:
+            return parts[0]
         none = np.zeros(0, dtype=np.int64)
-        pieces = [cls(none, none, none, np.zeros(0)), *pieces]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in pieces]) for f in fields(cls)))
+        parts = [cls(none, none, none, np.zeros(0)), *parts]
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def where(self, keep: Bools) -> "Entries":
         if keep.all():

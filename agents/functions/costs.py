@@ -73,8 +73,8 @@ class Utility(SeparableCost):
         total: Floats = (used * (self.curvature * used - self.gain)).sum(axis=1)
         return total
 
-    def respond(self, slope: Floats, weight: Floats) -> Floats:
-        return np.maximum((self.gain - slope) / (2 * self.curvature + weight), -slope / weight)
+    def respond(self, linear: Floats, weight: Floats) -> Floats:
+        return np.maximum((self.gain - linear) / (2 * self.curvature + weight), -linear / weight)
 
     def second_derivative(self, x: Floats) -> Floats:
         return np.where(x < self.peak, 2 * self.curvature, 0.0)
@@ -102,10 +102,10 @@ class LogUtility(SeparableCost):
         total: Floats = -(self.weight * np.log(x)).sum(axis=1)
         return total
 
-    def respond(self, slope: Floats, weight: Floats) -> Floats:
-        # The positive root of weight x^2 + slope x = self.weight, in the form that does not cancel.
-        spread: Floats = np.abs(slope) + np.sqrt(slope**2 + 4 * weight * self.weight)
-        return np.where(slope > 0, 2 * self.weight / spread, spread / (2 * weight))
+    def respond(self, linear: Floats, weight: Floats) -> Floats:
+        # The positive root of weight x^2 + linear x = self.weight, in a form that does not cancel.
+        spread: Floats = np.abs(linear) + np.sqrt(linear**2 + 4 * weight * self.weight)
+        return np.where(linear > 0, 2 * self.weight / spread, spread / (2 * weight))
 
     def second_derivative(self, x: Floats) -> Floats:
         return self.weight / x**2
@@ -155,8 +155,8 @@ class PiecewiseLinear(SeparableCost):
         total: Floats = (self.slopes * x[:, None] + self.intercepts).max(axis=1).sum(axis=1)
         return total
 
-    def respond(self, slope: Floats, weight: Floats) -> Floats:
-        on_each_line = -(slope[:, None] + self.slopes) / weight[:, None]
+    def respond(self, linear: Floats, weight: Floats) -> Floats:
+        on_each_line = -(linear[:, None] + self.slopes) / weight[:, None]
         best: Floats = np.minimum(on_each_line, self.ends).max(axis=1)
         return best
 

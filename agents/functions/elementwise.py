@@ -50,17 +50,17 @@ class Separable:
         self.elementwise, self.cost = elementwise, cost
         self._has_l1 = bool(elementwise.l1.any())
 
-    def respond(self, slope: Floats, weight: Floats) -> Floats:
-        """argmin of these terms + slope x + weight/2 x^2."""
+    def respond(self, linear: Floats, weight: Floats) -> Floats:
+        """argmin of these terms + linear x + weight/2 x^2."""
         if not self._has_l1:
-            return self.elementwise.clip(self._unbounded(slope, weight))
-        # Right of 0 the l1 term adds to the slope and left of it subtracts; else x stays at 0.
-        right = self._unbounded(slope + self.elementwise.l1, weight)
-        left = self._unbounded(slope - self.elementwise.l1, weight)
+            return self.elementwise.clip(self._unbounded(linear, weight))
+        # Right of 0 the l1 term adds to `linear` and left of it subtracts; else x stays at 0.
+        right = self._unbounded(linear + self.elementwise.l1, weight)
+        left = self._unbounded(linear - self.elementwise.l1, weight)
         return self.elementwise.clip(np.minimum(np.maximum(right, 0), left))
 
-    def _unbounded(self, slope: Floats, weight: Floats) -> Floats:
-        return -slope / weight if self.cost is None else self.cost.respond(slope, weight)
+    def _unbounded(self, linear: Floats, weight: Floats) -> Floats:
+        return -linear / weight if self.cost is None else self.cost.respond(linear, weight)
 
     def is_free(self, x: Floats) -> Bools:
         """Where x is at no bound, nor at the l1 term's kink."""
@@ -68,6 +68,6 @@ class Separable:
         return free & ((x != 0) | (self.elementwise.l1 == 0)) if self._has_l1 else free
 
     def sensitivity(self, x: Floats, weight: Floats) -> Floats:
-        """How fast the response x falls as the slope rises: not at all at a bound or a kink."""
+        """How fast the response x falls as `linear` rises: not at all at a bound or a kink."""
         curvature = weight if self.cost is None else weight + self.cost.second_derivative(x)
         return self.is_free(x) / curvature

@@ -1,4 +1,4 @@
-"""An objective as a sparse quadratic program, at the price of a few more variables and rows.
+"""An objective as a sparse quadratic program, by means of a few more variables and rows.
 
 Importing this module does not load SciPy; calling `lift` does.
 """

@@ -153,7 +153,10 @@ class Piece:
         return apply_transposed(rows, self.envelope_gradient(apply(rows, x), near, near))
 
     def prox(self, point: Floats, weight: Floats) -> Floats:
-        """argmin h(z) + weight/2 |z - point|^2, with one weight per agent, as a column."""
+        """argmin h(z) + weight/2 |z - point|^2.
+
+        `weight` is the proximal parameter, one over the step size: a column, with one per agent.
+        """
         raise NotImplementedError
 
     def envelope_gradient(self, z: Floats, y: Floats, weight: Floats) -> Floats:
@@ -172,8 +175,8 @@ class SeparableCost(Piece):
 
     role = "cost"
 
-    def respond(self, slope: Floats, weight: Floats) -> Floats:
-        """argmin h(x) + slope x + weight/2 x^2, entry by entry."""
+    def respond(self, linear: Floats, weight: Floats) -> Floats:
+        """argmin h(x) + linear x + weight/2 x^2, entry by entry."""
         raise NotImplementedError
 
     def second_derivative(self, x: Floats) -> Floats:

@@ -109,7 +109,7 @@ class ByMemberOnNetwork(LateByMember):
         last, ticks = self._last_look, _REST_TICKS * (self.bound + 1)
         if last and k < last[0] + ticks:
             return 0
-        answers = self.held_answers[:2].copy()  # the pieces and their prices
+        answers = self.held_answers[:2].copy()  # the pieces and their multipliers
         self._last_look = k, answers
         if not last:
             return 0

@@ -141,9 +141,9 @@ class KktSystem:
     def _terms(self, point: Floats, wanted: Floats | float = 0.0) -> Floats:
         """The size of each condition's terms. One near 0 still takes rounding from its like."""
         terms: Floats = self._absolute @ np.abs(point) + np.abs(wanted)
-        slopes = largest(terms[: self.size])
-        terms[: self.size] += 1e-2 * slopes + 1e-300
-        terms[self.size :] += 1e-2 * largest(point[: self.size]) + 1e-12 * slopes + 1e-300
+        gradient = largest(terms[: self.size])
+        terms[: self.size] += 1e-2 * gradient + 1e-300
+        terms[self.size :] += 1e-2 * largest(point[: self.size]) + 1e-12 * gradient + 1e-300
         return terms
 
     def better_sides(self, point: Floats, side: Ints, accuracy: float) -> Ints | None:
@@ -157,8 +157,8 @@ class KktSystem:
 
     def error(self, linear: Floats, point: Floats) -> float:
         """How far a point is from meeting the optimality conditions, whatever its active set."""
-        slope = np.pad(linear * self.scale[: self.size], (0, len(self.low)))
-        total, terms = self._matrix @ point + slope, self._terms(point, slope)
+        scaled = np.pad(linear * self.scale[: self.size], (0, len(self.low)))
+        total, terms = self._matrix @ point + scaled, self._terms(point, scaled)
         value, y = total[self.size :], point[self.size :] / largest(terms[: self.size])
         total[self.size :] -= np.clip(value + y * terms[self.size :], self.low, self.high)
         return largest(total / terms)
@@ -168,14 +168,14 @@ class KktSystem:
     ) -> tuple[Floats, Ints, Any]:
         """PIQP's point, the sides that it suggests, and its status."""
         size, own = self.size, len(self.low) - len(boxed)
-        slope = linear * self.scale[:size]
-        # PIQP's tolerances and first steps suppose quantities and prices near 1.
+        scaled = linear * self.scale[:size]
+        # PIQP's tolerances and first steps suppose variables and multipliers near 1.
         ends = np.abs(np.concatenate([self.low, self.high]))
         ends = ends[(ends > 0) & (ends < np.inf)]
-        pull = largest(slope)
+        pull = largest(scaled)
         forced = largest(np.clip(0.0, self.low, self.high))
         unit = max(min(float(np.median(ends)), pull) if ends.size else pull, forced) or 1.0
-        price = max(unit, 1e-2 * pull)
+        dual_unit = max(unit, 1e-2 * pull)
         low, high = self.low / unit, self.high / unit
         # It stalls on equal bounds, unless they are given as equalities.
         equal, is_row = low == high, np.arange(len(low)) < own
@@ -189,14 +189,14 @@ class KktSystem:
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance
         settings.max_iter = 100
-        blocks = self._matrix[:size, :size] * (unit / price), rows[equal], rows[between]
+        blocks = self._matrix[:size, :size] * (unit / dual_unit), rows[equal], rows[between]
         hessian, equalities, inequalities = map(sparse.csc_matrix, blocks)
         ranges = low[between], high[between], lower, upper
-        solver.setup(hessian, slope / price, equalities, low[equal], inequalities, *ranges)
+        solver.setup(hessian, scaled / dual_unit, equalities, low[equal], inequalities, *ranges)
         status, found = solver.solve(), solver.result
         y = np.zeros(len(low))
         y[equal], y[between] = found.y, found.z_u - found.z_l
         y[box] = (found.z_bu - found.z_bl)[columns] / entry
         value = rows @ found.x
         side = np.where(equal | (y > np.abs(high - value)), 1, -1 * (-y > np.abs(value - low)))
-        return np.concatenate([found.x * unit, y * price]), side, status
+        return np.concatenate([found.x * unit, y * dual_unit]), side, status

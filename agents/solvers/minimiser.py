@@ -31,7 +31,7 @@ class _Routine(Protocol):
 
     exact: bool
 
-    def __call__(self, slope: Floats, weight: Floats) -> Floats: ...
+    def __call__(self, slope: Floats, weight: Floats, /) -> Floats: ...
 
 
 class Minimiser:

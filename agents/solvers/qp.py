@@ -1,4 +1,4 @@
-"""Many solves of one sparse quadratic program, whose slope changes a little from each to the next.
+"""Many solves of one sparse quadratic program, whose linear term changes a little each time.
 
 PIQP (Schwan, Jiang, Kuhn and Jones, "PIQP: a proximal interior-point quadratic programming solver",
 2023) finds which bounds are active. The optimality conditions for that active set are then linear:
@@ -21,7 +21,7 @@ _MOST_GUESSES = 10
 
 
 class QpSolver:
-    """argmin of the program + slope'x + x' diag(weight) x / 2, where x is the start of z.
+    """argmin of the program + added'x + x' diag(weight) x / 2, where x is the start of z.
 
     If the cost is `ill_conditioned`, a slower factorisation takes over where that needs it.
     """
@@ -52,13 +52,13 @@ class QpSolver:
     def weigh(self, weight: Floats) -> None:
         self._system.weigh(np.pad(weight, (0, len(self.z) - len(weight))))
 
-    def __call__(self, slope: Floats) -> Floats:
-        if not np.isfinite(slope).all():
-            return np.full_like(slope, np.nan)
+    def __call__(self, added: Floats) -> Floats:
+        if not np.isfinite(added).all():
+            return np.full_like(added, np.nan)
         linear = self.program.linear.copy()
-        linear[: len(slope)] += slope
+        linear[: len(added)] += added
         self.exact = self._settle(linear) or self._start_afresh(linear)
-        return np.array(self.z[: len(slope)])
+        return np.array(self.z[: len(added)])
 
     def _settle(self, linear: Floats) -> bool:
         """The primal-dual active-set method, from the last answer. It may cycle, so it gives up."""

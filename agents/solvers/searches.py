@@ -29,35 +29,35 @@ class Search:
         )
         self._x = separable.elementwise.clip(np.zeros_like(separable.elementwise.lower))
 
-    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+    def __call__(self, linear: Floats, weight: Floats) -> Floats:
         if isinstance(self.piece, Budget):
-            self._budget(self.piece.offset[:, 0], slope, weight)
+            self._budget(self.piece.offset[:, 0], linear, weight)
         elif isinstance(self.piece, Ball):
-            self._ball(self.piece, slope, weight)
+            self._ball(self.piece, linear, weight)
         else:
-            self._norm(self.piece.weight, slope, weight)
+            self._norm(self.piece.weight, linear, weight)
         if not self.exact:
             self._last = np.ones_like(self._last)
         return self._x
 
-    def _budget(self, total: Floats, slope: Floats, weight: Floats) -> None:
-        """The multiplier adds to every slope."""
+    def _budget(self, total: Floats, linear: Floats, weight: Floats) -> None:
+        """The multiplier adds to every entry of the linear term."""
 
-        def shortfall(price: Floats) -> Trial:
-            x = self._x = self.separable.respond(slope + price[:, None], weight)
+        def shortfall(multiplier: Floats) -> Trial:
+            x = self._x = self.separable.respond(linear + multiplier[:, None], weight)
             return total - x.sum(axis=1), lambda: self.separable.sensitivity(x, weight).sum(axis=1)
 
-        size = np.abs(total) + 1e-4 * np.abs(slope / weight).sum(axis=1)
-        reach = (np.abs(slope).max(axis=1) + weight.mean(axis=1) * size) / 64 + 1e-300
+        size = np.abs(total) + 1e-4 * np.abs(linear / weight).sum(axis=1)
+        reach = (np.abs(linear).max(axis=1) + weight.mean(axis=1) * size) / 64 + 1e-300
         self._last, self.exact = find_roots(shortfall, self._last, self.accuracy * size, reach)
 
-    def _ball(self, ball: Ball, slope: Floats, weight: Floats) -> None:
+    def _ball(self, ball: Ball, linear: Floats, weight: Floats) -> None:
         """The multiplier pulls towards the centre. One over the distance is nearly linear in it."""
         radius = ball.radius[:, 0]
 
         def room(pull: Floats) -> Trial:
             heavier = weight + pull[:, None]
-            x = self._x = self.separable.respond(slope - pull[:, None] * ball.centre, heavier)
+            x = self._x = self.separable.respond(linear - pull[:, None] * ball.centre, heavier)
             away = x - ball.centre
             distance = norms(away)
 
@@ -70,12 +70,12 @@ class Search:
         reach = weight.mean(axis=1)
         self._last, self.exact = find_roots(room, self._last, self.accuracy, reach, floor=0.0)
 
-    def _norm(self, penalty: Floats, slope: Floats, weight: Floats) -> None:
+    def _norm(self, penalty: Floats, linear: Floats, weight: Floats) -> None:
         """At a norm t the penalty acts as the extra weight penalty / t. Find the t that results."""
 
         def excess(guess: Floats) -> Trial:
             extra = penalty / guess[:, None]
-            x = self._x = self.separable.respond(slope, weight + extra)
+            x = self._x = self.separable.respond(linear, weight + extra)
             length = norms(x)
 
             def rate() -> Floats:
@@ -86,7 +86,9 @@ class Search:
 
             return guess / length - 1, rate
 
-        reach = norms(slope / weight) + norms(self._x) + 1e-30
+        reach = norms(linear / weight) + norms(self._x) + 1e-30
         self._last, self.exact = find_roots(excess, self._last, self.accuracy, reach, _ZERO_NORM)
         vanished = (self._last <= _ZERO_NORM)[:, None]
-        self._x = np.where(vanished, self.separable.elementwise.clip(np.zeros_like(slope)), self._x)
+        self._x = np.where(
+            vanished, self.separable.elementwise.clip(np.zeros_like(linear)), self._x
+        )

@@ -172,7 +172,7 @@ def _bisect(
     side, taken = np.zeros(len(groups), dtype=bool), np.zeros_like(shares)
     for attempt in attempts:
         order = _grow(inner, groups, _line_up(inner, groups, attempt))
-        parent, size, cut = _pieces(inner, order)
+        parent, size, cut = _subtrees(inner, order)
         part = np.clip((2 * size * share + total) // (2 * total), 1, share - 1)
         inside, outside = size / part, np.maximum(total - size, 1) / (share - part)
         excess = np.maximum(inside / outside, outside / inside) - 1
@@ -204,11 +204,11 @@ def _grow(inner: "csr_array[np.int64]", groups: Ints, place: Ints) -> list[int]:
     return order
 
 
-def _pieces(inner: "csr_array[np.int64]", order: list[int]) -> tuple[Ints, Ints, Ints]:
-    """Each node's piece: what it reaches through later nodes. Returns parents, sizes and cuts.
+def _subtrees(inner: "csr_array[np.int64]", order: list[int]) -> tuple[Ints, Ints, Ints]:
+    """Each node's subtree: what it reaches through later nodes. Returns parents, sizes and cuts.
 
-    The pieces nest as a tree. Taking one out leaves its group connected, since the earlier
-    nodes are connected and every other piece touches them.
+    The subtrees nest as a tree. Taking one out leaves its group connected, since the earlier
+    nodes are connected and every other subtree touches them.
     """
     starts, neighbours = inner.indptr.tolist(), inner.indices.tolist()
     parent, leader, size = list(range(len(order))), [-1] * len(order), [1] * len(order)

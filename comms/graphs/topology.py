@@ -118,5 +118,5 @@ def _random_links(count: int, degree: int, seed: int) -> list[tuple[int, int]]:
         graph = nx.random_regular_graph(degree, even, seed=seed)
     if even < count:
         graph.add_edges_from((even, other) for other in range(degree))
-    nx.add_path(graph, sorted(min(piece) for piece in nx.connected_components(graph)))
+    nx.add_path(graph, sorted(min(component) for component in nx.connected_components(graph)))
     return list(graph.edges)

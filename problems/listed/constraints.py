@@ -58,7 +58,7 @@ class Block:
 
     def entries(self, only: Container[int] | None = None) -> Entries:
         """Keyed by the row's number within the constraint."""
-        pieces, count = [], len(self.low)
+        parts, count = [], len(self.low)
         for agent, term in self.terms.items():
             if only is not None and agent not in only:
                 continue
@@ -70,8 +70,8 @@ class Block:
                 value = np.full(count, term)
             for side, closed in enumerate(np.isfinite(self._limits)):
                 given = Entries(row + side * count, np.full(len(row), agent), index, value)
-                pieces.append(given if closed.all() else given.where(closed[row]))
-        return Entries.join(pieces)
+                parts.append(given if closed.all() else given.where(closed[row]))
+        return Entries.join(parts)
 
 
 def repeated_name(name: str) -> Mistake:

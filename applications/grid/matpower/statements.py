@@ -90,7 +90,7 @@ def _statement_end(code: str, start: int, line: int) -> int:
 
 
 def _strip_comments(source: str) -> str:
-    pieces = []
+    parts = []
     depth = opened_at = 0
     ending = "\n"
     for number, line in enumerate(source.replace(CONTINUED, " ").split("\n"), 1):
@@ -102,23 +102,23 @@ def _strip_comments(source: str) -> str:
             depth -= bare in ("%}", "#}")
         elif not bare.startswith(("%", "#")):
             code, ending = _code_of(line)
-            pieces.append(code)
+            parts.append(code)
         # A line of comment keeps the ending before it, so it does not break a continuation.
-        pieces.append(ending)
+        parts.append(ending)
     if depth:
         raise Refusal("this block comment is never closed. End it with `%}`.", opened_at)
-    return "".join(pieces)
+    return "".join(parts)
 
 
 def _code_of(line: str) -> tuple[str, str]:
     """A line without its comment, and the ending that joins it to the next."""
     if "'" not in line and '"' not in line and "#" not in line and "..." not in line:
         return line.partition("%")[0], "\n"
-    pieces, position = [], 0
+    parts, position = [], 0
     for found in _TEXT_OR_COMMENT.finditer(line):
-        pieces.append(line[position : found.start()])
+        parts.append(line[position : found.start()])
         if found.group() in ("%", "#", "..."):
-            return "".join(pieces), CONTINUED if found.group() == "..." else "\n"
-        pieces.append(found.group().translate(_HIDE))
+            return "".join(parts), CONTINUED if found.group() == "..." else "\n"
+        parts.append(found.group().translate(_HIDE))
         position = found.end()
-    return "".join(pieces) + line[position:], "\n"
+    return "".join(parts) + line[position:], "\n"

@@ -28,7 +28,7 @@ _NO_PRICE = {
 # An imbalance of this share of all that is traded is rounding, as in 0.1 + 0.2 - 0.3.
 _ROUNDING = 1e-13
 # A bid sets no price if its volume is under this share of what the period's mean bid trades.
-_DUST = 1e-6
+_NEGLIGIBLE = 1e-6
 # Where next to nothing trades, it has to be this small both as a share of the largest bid and in
 # itself: the largest may be a placeholder for "no limit", and the units may be tiny.
 _IDLE_SHARE, _IDLE_VOLUME = 1e-8, 1e-6
@@ -84,11 +84,13 @@ class Auction:
         stopped = Clearing(price, volume, cost)
         if not solved:
             return stopped
-        dust = np.maximum(_DUST * ratio(traded, count), self._idle_dust(transport))
+        negligible = np.maximum(
+            _NEGLIGIBLE * ratio(traded, count), self._negligible_when_idle(transport)
+        )
         slack = _ROUNDING * (traded + np.abs(self.demand))
         for reach in (*_REACHES, None):
             window = _window(price, reach)
-            excess = _Excess(self, window, dust, transport)
+            excess = _Excess(self, window, negligible, transport)
             enough, not_too_much = excess.signs(window[::-1], slack)
             more_at_lowest, less_at_highest = excess.signs(window, slack)
             if not (more_at_lowest | less_at_highest).any():
@@ -117,7 +119,7 @@ class Auction:
             totals += [by_period(bids.period, each, len(self.demand)) for each in columns]
         return transport.reduce(totals.ravel())[0].reshape(totals.shape)
 
-    def _idle_dust(self, transport: Transport) -> float:
+    def _negligible_when_idle(self, transport: Transport) -> float:
         widest = 0.0
         for _, bids in self.bids.blocks():
             width = bids.terms.upper - bids.terms.lower
@@ -141,24 +143,26 @@ class _Excess:
     """
 
     def __init__(
-        self, auction: Auction, window: Floats, dust: Floats, transport: Transport
+        self, auction: Auction, window: Floats, negligible: Floats, transport: Transport
     ) -> None:
         self.window, self.transport, self.count = window, transport, len(auction.demand)
         self.centre = window.mean(axis=0)
         # Of the summed bids: the most and the least at the centre, and the slope.
         self.base, self.slope = np.zeros((2, self.count)), np.zeros(self.count)
-        bending = [self._absorb(NetSupply.of(bids), dust) for _, bids in auction.bids.blocks()]
+        bending = [
+            self._absorb(NetSupply.of(bids), negligible) for _, bids in auction.bids.blocks()
+        ]
         self.bending = NetSupply.join(bending)
         self.base -= auction.demand * (transport.rank == 0)
 
-    def _absorb(self, bids: NetSupply, dust: Floats) -> NetSupply:
+    def _absorb(self, bids: NetSupply, negligible: Floats) -> NetSupply:
         """Add up the bids that do not bend in the window, and return the others."""
         period = bids.period if self.count > 1 else 0
-        if (is_dust := bids.high - bids.low <= dust[period]).any():
-            # Dust takes whatever quantity is wanted of it, at any price.
-            small = bids.where(is_dust)
+        if (is_negligible := bids.high - bids.low <= negligible[period]).any():
+            # A negligible bid takes whatever quantity is wanted of it, at any price.
+            small = bids.where(is_negligible)
             self.base += [by_period(small.period, q, self.count) for q in (small.high, small.low)]
-            bids = bids.where(~is_dust)
+            bids = bids.where(~is_negligible)
             period = bids.period if self.count > 1 else 0
         first, last = bids.least(self.window[0, period]), bids.most(self.window[1, period])
         straight = (first > bids.low) & (last < bids.high) & (self.window[1, 0] < _ANY_PRICE)

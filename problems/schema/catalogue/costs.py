@@ -91,8 +91,8 @@ class LeastSquares(Cost):
         draft.elementwise.linear -= 2 * pull
         draft.constant += float(target @ target)
         best = ratio(2 * pull, draft.elementwise.curvature)
-        miss = (self.matrix @ best if self.matrix.ndim else self.matrix * best) - target
-        draft.least_of_squares = float(miss @ miss + self.ridge * best @ best)
+        residual = (self.matrix @ best if self.matrix.ndim else self.matrix * best) - target
+        draft.least_of_squares = float(residual @ residual + self.ridge * best @ best)
 
 
 class Logistic(Cost):
