@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -49,16 +50,16 @@ class Job:
 def run(job: Job, transport: Transport) -> Result:
     """Bad input that all ranks meet raises InputError on each. Any other failure ends the job."""
     # A diverging run overflows, and the loop reports that itself.
-    with transport.guarded(), np.errstate(all="ignore"):
+    with transport.guarded(), np.errstate(all="ignore"), ExitStack() as stack:
         began = time.perf_counter()
         with files_read() as inputs:
             setup = _prepare(job, transport)
         with transport.agreed():
             earlier = None if job.warm_start is None else agent_values(job.warm_start)
-        out = job.out if isinstance(job.out, Path) else None
-        folder = RunFolder.open(out, setup, inputs, job.resume, job.overwrite) if job.out else None
-        if folder and not job.resume:
-            folder.write_scenario()
+        folder, out = None, job.out if isinstance(job.out, Path) else None
+        if job.out:
+            opening = RunFolder.open(out, setup, inputs, job.resume, job.overwrite)
+            folder = stack.enter_context(opening)
         if job.announce:
             job.announce(setup)
         setup_seconds = time.perf_counter() - began
@@ -70,7 +71,9 @@ def run(job: Job, transport: Transport) -> Result:
             loop.monitor.measure()  # the cold start shows the sizes that a warm one may hide
             warm_start(setup, earlier)
         if folder and job.resume:
-            folder.write_scenario()
+            folder.go_on(has_changes=bool(job.overrides) or job.scenario is not None)
+        elif folder:
+            folder.start_afresh()
         verdict, residuals = loop.run()
         totals = loop.totals()
         setup.pace.close()

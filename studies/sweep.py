@@ -1,23 +1,22 @@
 """A sweep's folder: which runs it holds, whether they are still current, and their summary."""
 
-import itertools
 import json
 import math
-import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dualprox.core.errors import InputError
 from dualprox.problems.kinds.view import view_of
 from dualprox.runs.result import read_result
-from dualprox.runs.storage import folders
-from dualprox.runs.storage.files import file_name, write_table, write_text
-from dualprox.runs.storage.ledger import LEDGER, Ledger
+from dualprox.runs.storage.files import write_table, write_text
+from dualprox.runs.storage.hold import holding
+from dualprox.runs.storage.ledger import Ledger
 from dualprox.runs.storage.manifest import manifest_path
 
-from .sweep_plan import Plan, Point, identity, value_of
+from . import journal
+from .sweep_plan import Point, identity, value_of
 
 FORMAT = 1
 RECORD, SUMMARY, LATEX, LOG = "sweep.json", "summary.csv", "summary.tex", "failure.txt"
@@ -28,7 +27,6 @@ _COPIED = (
 )
 PRICES = ("lowest_price", "highest_price")
 _OF_REFERENCE = ("error", "error_in")
-_REMEDY = "Choose another --out, or add --overwrite."
 
 Row = dict[str, Any]
 
@@ -101,20 +99,31 @@ class Sweep:
         data = {"format": FORMAT, "name": self.name, "keys": self.keys}
         entries = {key: list(map(asdict, getattr(self, key))) for key in ("runs", "earlier")}
         write_text(self.folder / RECORD, json.dumps(data | entries, indent=2) + "\n")
+        (self.folder / journal.JOURNAL).unlink(missing_ok=True)
+
+    def save_change(self, entry: SweepRun) -> None:
+        """As safe as `save`, in a time that does not grow with the sweep."""
+        journal.append(self.folder, asdict(entry))
 
     def record_failure(self, entry: SweepRun, cause: str, log: str) -> None:
         entry.note_failure(cause)
-        self.save()
+        self.save_change(entry)
+        self._replace_log(entry, log)
+
+    def _replace_log(self, entry: SweepRun, log: str | None) -> None:
+        """It may come to nothing, since the summary has the cause in any case."""
         folder = self.folder / entry.folder
-        with suppress(OSError):  # the summary has the cause in any case
-            folder.mkdir(exist_ok=True)
-            with Ledger(folder).writing("failure", [LOG]) as paths:
+        with (
+            suppress(OSError, InputError),
+            holding(folder),
+            Ledger(folder).writing("failure", [] if log is None else [LOG]) as paths,
+        ):
+            if log is not None:
                 write_text(paths[LOG], log)
 
     def forget_failure(self, entry: SweepRun) -> None:
         if entry.failure:
-            with suppress(OSError), Ledger(self.folder / entry.folder).writing("failure", []):
-                pass  # with nothing to take its place, the earlier log goes
+            self._replace_log(entry, None)
         entry.note_failure("")
 
     def heading(self, column: str) -> str:
@@ -153,6 +162,8 @@ def read_sweep(folder: Path) -> Sweep:
             runs, earlier = ([_entry(each) for each in data[key]] for key in ("runs", "earlier"))
             if len({tuple(entry.values) for entry in runs}) != 1:
                 raise ValueError("the runs differ in their keys")
+            changed = {each.folder: each for each in map(_entry, journal.changes(folder))}
+            runs = [changed.get(entry.folder, entry) for entry in runs]
             return Sweep(folder, str(data["name"]), runs, earlier)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the folder of a sweep.") from None
@@ -167,76 +178,3 @@ def _entry(data: dict[str, Any]) -> SweepRun:
     if entry.folder in ("", "..") or Path(entry.folder).name != entry.folder:
         raise ValueError("a run lies outside the sweep's folder")
     return entry
-
-
-def open_sweep(plan: Plan, out: Path | None, overwrite: bool) -> Sweep:
-    """Make the folder ready. Unless `overwrite`, results that the plan would not give refuse it."""
-    name = plan.name()
-    sweep = Sweep(out or Path("results", f"{file_name(name)}-sweep"), name)
-    inputs = plan.inputs()
-    known = {identity(entry.values): entry for entry in _claim(sweep.folder, overwrite, inputs)}
-    taken = {entry.folder.casefold() for entry in known.values()}
-    for point in plan.points:
-        if (entry := known.pop(identity(point), None)) is None:
-            entry = _new_entry(point, taken)
-            if overwrite:
-                _clear(sweep.folder / entry.folder, inputs)
-            else:
-                _require_unused(sweep.folder / entry.folder)
-        entry = replace(entry, values=point)  # as this command spells them
-        if sweep.holds_results(entry) and entry.fingerprint != plan.fingerprint(point):
-            raise InputError(
-                f"{sweep.folder / entry.folder}: the scenario, a data file, a plugin or --set has "
-                f"changed since this run was made. {_REMEDY}"
-            )
-        sweep.runs.append(entry)
-    sweep.earlier.extend(filter(sweep.holds_results, known.values()))
-    Ledger(sweep.folder).claim("state", [RECORD])
-    sweep.save()
-    return sweep
-
-
-def _claim(folder: Path, overwrite: bool, inputs: set[Path]) -> list[SweepRun]:
-    """The runs that are already here, and that stay."""
-    ledger, planned = Ledger(folder), (RECORD, SUMMARY, LATEX)
-    kept = ledger.inputs_among(planned, inputs)
-    ledger.require_free(planned, kept, "Move it away, or choose another --out.")
-    entries: list[SweepRun] = []
-    if os.path.lexists(folder / RECORD):
-        with suppress(*([InputError] if overwrite else [])):
-            before = read_sweep(folder)
-            entries = before.runs + before.earlier
-    elif not overwrite:
-        _require_unused(folder)
-    folders.require_writable(folder)
-    if not overwrite:
-        return entries
-    for entry in entries:
-        _clear(folder / entry.folder, inputs)
-    ledger.clear(keep=kept)
-    return []
-
-
-def _require_unused(folder: Path) -> None:
-    if earlier := Ledger(folder).names():
-        raise InputError(f"{folder} already holds {earlier[0]}. {_REMEDY}")
-
-
-def _clear(folder: Path, inputs: set[Path]) -> None:
-    """Remove a run's own files. Anything else that the user keeps there stays."""
-    ledger = Ledger(folder)
-    ledger.clear(keep=ledger.inputs_among((), inputs))
-    with suppress(OSError):
-        if set(os.listdir(folder)) <= {LEDGER}:
-            (folder / LEDGER).unlink(missing_ok=True)
-            folder.rmdir()
-
-
-def _new_entry(point: Point, taken: set[str]) -> SweepRun:
-    parts = (f"{key}={file_name(text).strip('_') or '_'}" for key, text in point.items())
-    stem = file_name("+".join(parts))
-    names = (stem + (f"-{number}" if number > 1 else "") for number in itertools.count(1))
-    # Some file systems ignore case.
-    name = next(name for name in names if name.casefold() not in taken)
-    taken.add(name.casefold())
-    return SweepRun(point, name)

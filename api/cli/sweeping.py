@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 import tempfile
+import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ from dualprox.runs.run import Job, inspect
 from dualprox.studies import sweep as sweeps
 from dualprox.studies.latex import tabular
 from dualprox.studies.sweep import Row, Sweep, SweepRun
+from dualprox.studies.sweep_opening import open_sweep
 from dualprox.studies.sweep_plan import Plan, Point
 from dualprox.studies.sweep_table import COLUMNS, Column, Summary, summarise, variants_of
 
@@ -36,6 +38,7 @@ _WORST_FIRST = (FAILED, EXIT_CODES["diverged"], _STOPPED, 0)
 _CODES = EXIT_CODES | {sweeps.FAILED: FAILED, sweeps.PENDING: _STOPPED}
 _UNFINISHED = (sweeps.PENDING, sweeps.FAILED, "interrupted")
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1}
+_REFRESHES, _REFRESH_SECONDS = 20, 60.0
 _COLUMNS = {
     "iterations": Column("iterations"),
     "ticks": Column("ticks"),
@@ -54,7 +57,11 @@ def run_sweep(
     if world.is_launched():
         raise InputError("a sweep starts its own ranks. Leave out mpirun, and give -n.")
     _require_a_valid_run(plan, launch)
-    sweep = sweeps.open_sweep(plan, out, overwrite)
+    with open_sweep(plan, out, overwrite) as sweep:
+        return _carry_out(sweep, plan, launch, quiet, report)
+
+
+def _carry_out(sweep: Sweep, plan: Plan, launch: Launch, quiet: bool, report: bool) -> int:
     runner, stopped = _Runner(plan, launch, sweep, quiet), True
     with suppress(KeyboardInterrupt), _stop_requests() as requested:
         stopped = runner.run_all(requested)
@@ -116,6 +123,7 @@ class _Runner:
         self.tell: Callable[[str], None] = (lambda text: None) if quiet else say
         self.quiet, self.refused = quiet, 0
         self._warned: set[str] = set()
+        self._unsummarised, self._summarised_at = 0, time.monotonic()
 
     def run_all(self, stop_requested: Callable[[], bool]) -> bool:
         """Returns whether the sweep was stopped."""
@@ -130,11 +138,19 @@ class _Runner:
             self.tell(heading + " (resumed)" * self.sweep.can_resume(entry))
             self._attempt(entry)
             row = rows[place] = self.sweep.row(entry)
-            self.sweep.write_summary(rows)
+            self._refresh_summary(rows)
             self._tell_outcome(entry, row)
             if stop_requested() or row["status"] == "interrupted":
                 return True
         return False
+
+    def _refresh_summary(self, rows: list[Row]) -> None:
+        """Not after every quick run of a long sweep, since each time writes all the rows."""
+        self._unsummarised += 1
+        waited = time.monotonic() - self._summarised_at
+        if self._unsummarised >= len(rows) / _REFRESHES or waited > _REFRESH_SECONDS:
+            self.sweep.write_summary(rows)
+            self._unsummarised, self._summarised_at = 0, time.monotonic()
 
     def _attempt(self, entry: SweepRun) -> None:
         plan, folder = self.plan, self.sweep.folder / entry.folder
@@ -147,7 +163,7 @@ class _Runner:
             request = Request(
                 plan.scenario, settings, plan.plugins, str(folder), overwrite=True, quiet=True
             )
-        self.sweep.save()
+        self.sweep.save_change(entry)
         code, errors = _start_and_listen(request, self.launch)
         self._pass_on_warnings(errors)
         self.refused += code == BAD_INPUT

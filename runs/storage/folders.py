@@ -46,4 +46,6 @@ def writing_in(folder: Path) -> Iterator[None]:
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"{folder}: cannot write results there ({error.strerror}). Change --out.")
+    return InputError(
+        f"{folder}: cannot write results there ({error.strerror}). Change --out or DIR."
+    )

@@ -36,9 +36,14 @@ class Ledger:
         # Name -> its group and checksum. With no checksum, the file is ours whatever it holds.
         self._entries = _read(folder)
 
-    def names(self) -> list[str]:
-        """The recorded files that are still there, changed or not."""
-        return [name for entry in self._entries for name in self._present(entry)]
+    def names(self, *groups: str) -> list[str]:
+        """The recorded files that are still there, changed or not; of any group by default."""
+        entries = (name for name, (of, _) in self._entries.items() if of in groups or not groups)
+        return [name for entry in entries for name in self._present(entry)]
+
+    def is_sealed(self, name: str) -> bool:
+        """Whether a change to the file would show."""
+        return self._entries.get(name, ("", None))[1] is not None
 
     def owns(self, name: str) -> bool:
         entry, path = self._entries.get(_entry_for(name)), self.folder / name
@@ -94,7 +99,7 @@ class Ledger:
         self._save()
 
     def clear(self, keep: Collection[str] = ()) -> None:
-        """Remove our files, but for those in `keep`. Several ranks may do so at once."""
+        """Remove our files, but for those in `keep`."""
         if self._entries:
             self._remove(name for name in self.names() if name not in keep)
             self._entries = {}

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic_core import to_json
 
 from dualprox.core.arrays import Floats, spans, starts_of
-from dualprox.problems.source import RESOLVED
 
 from ..assembly import Setup
 from ..loop import Loop
@@ -19,7 +18,7 @@ from ..solution import AgentValues
 from .files import FORMULA_STARTS, csv_text, replacing, write_json, write_table, write_text
 from .ledger import CHECKPOINT, PRIVATE, Ledger
 
-_RESULT, _NETWORK = "result.json", "network.json"
+RESULT, _NETWORK = "result.json", "network.json"
 _CHUNK = 20_000
 _MOST_DRAWN_AGENTS, _MOST_DRAWN_LINKS = 500, 2000
 _AWKWARD = re.compile(f'[",\r]|\n[{re.escape("".join(FORMULA_STARTS))}]')
@@ -27,15 +26,15 @@ _AWKWARD = re.compile(f'[",\r]|\n[{re.escape("".join(FORMULA_STARTS))}]')
 
 def state_names(setup: Setup) -> list[str]:
     """The files that are a run's own from its start, whatever they come to hold."""
-    return [RESOLVED, _RESULT, CHECKPOINT, *([PRIVATE] if setup.spec.results.private else [])]
+    return [CHECKPOINT, *([PRIVATE] if setup.spec.results.private else [])]
 
 
 def result_names(setup: Setup) -> list[str]:
-    """The other files that rank 0 may write at the end."""
+    """The files that rank 0 may write at the end."""
     values = ("solution", "multipliers", *setup.spec.kind.tables)
     tables = ("trace", *(() if setup.spec.results.private else values))
     texts = () if setup.spec.results.private else setup.spec.kind.texts
-    return [_NETWORK, *(f"{table}.csv" for table in tables), *texts]
+    return [RESULT, _NETWORK, *(f"{table}.csv" for table in tables), *texts]
 
 
 def write_outputs(folder: Path, result: Result, loop: Loop) -> None:
@@ -48,18 +47,22 @@ def write_outputs(folder: Path, result: Result, loop: Loop) -> None:
     with transport.agreed():
         if transport.rank == 0:
             writers = _writers(result, loop)
+            writers[RESULT] = partial(_write_result, result=result, private=private)
             with Ledger(folder).writing("results", writers) as paths:
+                result.warnings += [
+                    f"{folder / name} is not this run's own, so the result is in {path.name}."
+                    for name, path in paths.items()
+                    if path.name != name
+                ]
                 for name, write in writers.items():
                     write(paths[name])
-            result.warnings += [
-                f"{folder / name} is not this run's own, so the result is in {path.name}."
-                for name, path in paths.items()
-                if path.name != name
-            ]
-            data = result.to_dict()
-            if private:
-                data.pop("agents", None)
-            write_json(folder / _RESULT, data)
+
+
+def _write_result(path: Path, result: Result, private: bool) -> None:
+    data = result.to_dict()
+    if private:
+        data.pop("agents", None)
+    write_json(path, data)
 
 
 def _writers(result: Result, loop: Loop) -> dict[str, Callable[[Path], None]]:

@@ -16,6 +16,8 @@ from dualprox.problems.split import split
 
 from ..assembly import Setup
 from .files import file_name, write_text
+from .folders import require_writable, writing_in
+from .hold import holding
 from .ledger import identity
 
 _MOST_FILES = 100_000
@@ -36,10 +38,10 @@ def write_split(setup: Setup, folder: Path, overwrite: bool, inputs: Iterable[Pa
         taken.add(stem.casefold())
         agent["file"] = f"agents/{stem}.yaml"
     names = [agent["file"] for agent in network["agents"]]
-    earlier, read = _earlier_split(folder, names), set(map(identity, inputs))
-    _require_free(folder, [_NETWORK, *names], earlier, read, overwrite)
-    try:
-        (folder / "agents").mkdir(parents=True, exist_ok=True)
+    with holding(folder), writing_in(folder):
+        earlier, read = _earlier_split(folder, names), set(map(identity, inputs))
+        _require_free(folder, [_NETWORK, *names], earlier, read, overwrite)
+        require_writable(folder / "agents")
         # An agent that has gone would leave its private data behind.
         for name in earlier - {_NETWORK, *names}:
             if identity(folder / name) not in read:
@@ -48,8 +50,6 @@ def write_split(setup: Setup, folder: Path, overwrite: bool, inputs: Iterable[Pa
         for name, agent in zip(names, agents, strict=True):
             (folder / name).unlink(missing_ok=True)  # so as not to write through a link
             (folder / name).write_text(dump_document(agent), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}).") from None
     return len(names)
 
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -29,6 +28,7 @@ from .drawing import (
     rounds_from_zero,
     samples,
 )
+from .layout import layout
 from .stored import Columns
 
 _MOST_NAMED_AGENTS = 24
@@ -168,10 +168,7 @@ def network(names: list[str], edges: list[tuple[int, int]]) -> Figure:
     angles = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     if not named:
-        graph = nx.empty_graph(len(names))
-        graph.add_edges_from(edges)
-        layout = nx.kamada_kawai_layout if nx.is_connected(graph) else nx.circular_layout
-        places = np.array(list(layout(graph).values()))
+        places = layout(len(names), np.array(edges))
     figure, (axes,) = panels(height=2.2 if len(names) <= 8 else 3.8)
     links = [places[list(edge)] for edge in edges]
     axes.add_collection(LineCollection(links, colors=GREY, linewidths=0.8 if named else 0.4))

@@ -10,7 +10,7 @@ from dualprox.runs.result import read_result
 from . import run_figures as figures
 from .page import Page
 from .section import AnswerSection
-from .stored import Columns, read_columns, read_network, read_trace, reading
+from .stored import Columns, read_columns, read_network, read_trace, showing
 
 Data = dict[str, Any]
 
@@ -18,7 +18,7 @@ Data = dict[str, Any]
 def run_page(folder: Path) -> Page:
     result = read_result(folder)
     trace = read_trace(folder)
-    with reading(folder / "result.json"):
+    with showing(folder):
         page = Page("run", result["name"])
         section, view = AnswerSection(page, folder), view_of(result)
         _status(page, result, view)

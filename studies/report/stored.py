@@ -2,6 +2,7 @@
 
 import csv
 import json
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,22 +12,49 @@ import numpy as np
 
 from dualprox.core.arrays import Floats
 from dualprox.core.errors import InputError
+from dualprox.runs.storage.ledger import Ledger
+from dualprox.runs.storage.outputs import RESULT
 
 Columns = dict[str, Floats]
 _TRACE = ("iteration", "ticks", "objective", "dual_objective", "residual", "dual_residual", "gap")
 _OPTIONAL = ("bytes", "error")
+_WRONG_CONTENT = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, csv.Error)
+
+
+@contextmanager
+def showing(folder: Path) -> Iterator[None]:
+    """Work on a run's files. If it fails, they are blamed only where there is cause to."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _WRONG_CONTENT as error:
+        ledger = Ledger(folder)
+        suspects = [name for name in ledger.names("results") if not ledger.owns(name)]
+        # Earlier releases kept no checksum of the result. A fault in it shows as we take it apart.
+        if not ledger.is_sealed(RESULT) and not _arose_in_a_library(error):
+            suspects.append(RESULT)
+        if not suspects:
+            raise
+        paths = " or ".join(str(folder / name) for name in dict.fromkeys(suspects))
+        raise InputError(f"{paths}: the file is damaged. Restore it, or run again.") from error
+
+
+def _arose_in_a_library(error: Exception) -> bool:
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return not frame.f_globals.get("__name__", "").startswith("dualprox.")
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Whatever in this block finds the wrong content blames the file."""
+    """A block that does nothing but parse the file, so that any failure is the file's."""
     try:
         yield
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Restore it, or run again.") from None
-    except (ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
+    except _WRONG_CONTENT as error:
         raise InputError(f"{path}: the file is damaged. Restore it, or run again.") from error
 
 

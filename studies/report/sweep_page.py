@@ -13,7 +13,7 @@ from ..sweep_table import COLUMNS, Variant, summarise, variants_of
 from . import sweep_figures as figures
 from .drawing import drawable
 from .page import Page
-from .stored import Columns, read_trace, reading
+from .stored import Columns, read_trace, showing
 
 _MOST_ROWS, _MOST_CURVES, _MOST_BARS = 500, 12, 40
 # Each figure's column of the trace, its axis, and what that means.
@@ -36,7 +36,7 @@ def sweep_page(folder: Path) -> Page:
     sweep = read_sweep(folder)
     page, rows = Page("sweep", sweep.name), []
     for entry in sweep.runs:
-        with reading(folder / entry.folder / "result.json"):
+        with showing(folder / entry.folder):
             rows.append(sweep.row(entry))
             summarise(sweep, [Variant({}, [entry], rows[-1:])], COLUMNS)  # finds a damaged figure
     variants = variants_of(sweep, rows)

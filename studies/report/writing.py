@@ -5,8 +5,8 @@ from pathlib import Path
 
 from dualprox.core.errors import InputError
 from dualprox.problems.source import RESOLVED
-from dualprox.runs.storage import folders
 from dualprox.runs.storage.files import replacing
+from dualprox.runs.storage.hold import holding
 from dualprox.runs.storage.ledger import Ledger
 
 from ..sweep import RECORD
@@ -35,19 +35,20 @@ def write_report(folder: Path) -> Path:
 
 def write_paper(folder: Path, overwrite: bool, tell: Callable[[str], None]) -> Path:
     """Run the paper's simulations, write their figures and page, and return the page's path."""
+    with holding(folder):
+        _require_room_for_paper(folder, overwrite)
+        study = simulate(tell)
+        with house_style():
+            return _write(paper_page(study), folder)
+
+
+def _require_room_for_paper(folder: Path, overwrite: bool) -> None:
     if (folder / RECORD).exists() or (folder / RESOLVED).exists():
         raise InputError(f"{folder} holds a run or a sweep. Give another folder.")
     ledger = Ledger(folder)
     ledger.require_free([PAGE], (), "Move it away, or give another folder.")
     if not overwrite and (earlier := ledger.names()):
         raise InputError(f"{folder} already holds {earlier[0]}. Give another, or add --overwrite.")
-    try:
-        folders.require_writable(folder)
-    except InputError:
-        raise InputError(f"{folder}: cannot write there. Give another folder.") from None
-    study = simulate(tell)
-    with house_style():
-        return _write(paper_page(study), folder)
 
 
 def _write(page: Page, folder: Path) -> Path:

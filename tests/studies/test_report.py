@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import dualprox
 from dualprox import InputError
 from dualprox.cli.commands import app
-from dualprox.studies.report import paper_runs, writing
+from dualprox.studies.report import paper_runs, run_figures, writing
 from dualprox.studies.report.drawing import label
 from dualprox.studies.report.writing import write_report
 
@@ -188,3 +188,30 @@ def test_many_schedules_are_plotted_under_their_mean(figures):
     reported({"agents": [{"name": f"a{n}", "size": 3, "cost": c} for n, c in enumerate(costs)]})
     *each, (_, mean) = lines(figures["answer"])
     assert len(each) == 9 and mean == pytest.approx([4, 0, -1])
+
+
+@pytest.mark.parametrize("sealed", [True, False], ids=["with checksums", "of an earlier release"])
+def test_a_librarys_own_failure_is_not_blamed_on_a_file(sealed, monkeypatch):
+    dualprox.solve("market", out="out")
+    if not sealed:
+        Path("out/dualprox-files.json").unlink()
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: int("a library"))
+    with pytest.raises(ValueError, match="a library") as raised:
+        write_report(Path("out"))
+    assert not isinstance(raised.value, InputError)
+
+
+def test_a_damaged_result_of_an_earlier_release_is_named():
+    dualprox.solve("market", out="out")
+    Path("out/dualprox-files.json").unlink()
+    path = Path("out/result.json")
+    path.write_text(path.read_text().replace('"seconds"', '"minutes"'))
+    with pytest.raises(InputError, match=r"out/result\.json: the file is damaged"):
+        write_report(Path("out"))
+
+
+def test_a_long_path_is_drawn_stretched_out():
+    figure = run_figures.network(list(map(str, range(500))), [(a, a + 1) for a in range(499)])
+    places = np.array(figure.axes[0].collections[1].get_offsets())
+    steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    assert np.linalg.norm(places[0] - places[-1]) > 0.95 * steps.sum()

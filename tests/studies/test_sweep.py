@@ -3,11 +3,13 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from front_door import command
 from typer.testing import CliRunner
 
 import dualprox
@@ -15,6 +17,7 @@ from dualprox import InputError
 from dualprox.cli.commands import app
 from dualprox.launch import mpiexec
 from dualprox.problems.source import example_text
+from dualprox.studies.sweep import read_sweep
 from dualprox.studies.sweep_plan import combinations
 
 FAST = ("paper-market", "--set", "method=fast-dpg")
@@ -233,3 +236,31 @@ def test_a_bad_rank_count_costs_no_earlier_run():
 def test_the_table_has_the_price():
     assert " 8.0939 " in sweep("market", "--vary", "topology=star").output
     assert float(column("lowest_price")[0]) == pytest.approx(8.093897, abs=1e-5)
+
+
+def test_a_long_sweep_writes_its_whole_record_and_summary_only_a_few_times(monkeypatch):
+    written, replace = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda a, b: written.append(b.name) or replace(a, b))
+    monkeypatch.setattr("dualprox.cli.sweeping._REFRESHES", 3)
+    values = ("--vary", "stop.max_iterations=-6..5")  # half of them fail
+    command("sweep", "market", *values, "--out", "out")
+    assert (written.count("sweep.json"), written.count("summary.csv")) == (2, 4)
+    assert not Path("out/sweep-journal.jsonl").exists()
+
+
+def test_a_killed_sweep_goes_on_from_its_journal(monkeypatch):
+    def die(runner, entry, row):
+        if entry.values == {"stop.max_iterations": "2"}:
+            shutil.copytree("live", "out")  # as a kill would leave it
+
+    monkeypatch.setattr("dualprox.cli.sweeping._Runner._tell_outcome", die)
+    arguments = ("sweep", "market", "--vary", "stop.max_iterations=-1,1,2,3", "--out")
+    command(*arguments, "live")
+    monkeypatch.setattr("dualprox.cli.sweeping._Runner._tell_outcome", lambda *_: None)
+    with Path("out/sweep-journal.jsonl").open("a") as journal:
+        journal.write('{"format": 1, "valu')
+    left = read_sweep(Path("out"))
+    statuses = [left.row(entry)["status"] for entry in left.runs]
+    assert statuses == ["failed", "iteration_limit", "iteration_limit", "pending"]
+    assert command(*arguments, "out").out.count("skipped, finished earlier") == 2
+    assert Path("out/sweep.json").read_text() == Path("live/sweep.json").read_text()

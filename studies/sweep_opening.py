@@ -1,0 +1,114 @@
+"""Making a sweep's folder ready: which earlier runs stay, which go, and what refuses it."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from dualprox.core.errors import InputError
+from dualprox.problems.source import RESOLVED
+from dualprox.runs.storage.files import file_name
+from dualprox.runs.storage.hold import holding
+from dualprox.runs.storage.ledger import CHECKPOINT, LEDGER, Ledger
+from dualprox.runs.storage.outputs import RESULT
+
+from .journal import JOURNAL
+from .sweep import LATEX, RECORD, SUMMARY, Sweep, SweepRun, read_sweep
+from .sweep_plan import Plan, Point, identity
+
+_MOVE_IT = "Move it away, or choose another --out."
+_REMEDY = "Choose another --out, or add --overwrite."
+
+
+@contextmanager
+def open_sweep(plan: Plan, out: Path | None, overwrite: bool) -> Iterator[Sweep]:
+    """Hold the folder and make it ready. Every refusal comes before any removal."""
+    name = plan.name()
+    sweep = Sweep(out or Path("results", f"{file_name(name)}-sweep"), name)
+    with holding(sweep.folder):
+        ledger, inputs = Ledger(sweep.folder), plan.inputs()
+        planned = RECORD, JOURNAL, SUMMARY, LATEX
+        kept = ledger.inputs_among(planned, inputs)
+        ledger.require_free(planned, kept, _MOVE_IT)
+        earlier = _recorded_runs(sweep.folder, overwrite)
+        if overwrite:
+            taken: set[str] = set()
+            sweep.runs.extend(_new_entry(point, taken) for point in plan.points)
+            _clear_runs(sweep, earlier, inputs)
+            ledger.clear(keep=kept)
+        else:
+            _keep_runs(sweep, earlier, plan)
+        ledger.claim("state", [RECORD, JOURNAL])
+        sweep.save()
+        yield sweep
+
+
+def _recorded_runs(folder: Path, overwrite: bool) -> list[SweepRun]:
+    if os.path.lexists(folder / RECORD):
+        with suppress(*([InputError] if overwrite else [])):
+            before = read_sweep(folder)
+            return before.runs + before.earlier
+    elif not overwrite:
+        _require_unused(folder)
+    return []
+
+
+def _keep_runs(sweep: Sweep, earlier: list[SweepRun], plan: Plan) -> None:
+    """Add the plan's runs to the earlier ones. Results that it would not give refuse it."""
+    known = {identity(entry.values): entry for entry in earlier}
+    taken = {entry.folder.casefold() for entry in earlier}
+    for point in plan.points:
+        if (entry := known.pop(identity(point), None)) is None:
+            entry = _new_entry(point, taken)
+            _require_unused(sweep.folder / entry.folder)
+        entry = replace(entry, values=point)  # as this command spells them
+        if sweep.holds_results(entry) and entry.fingerprint != plan.fingerprint(point):
+            raise InputError(
+                f"{sweep.folder / entry.folder}: the scenario, a data file, a plugin or --set has "
+                f"changed since this run was made. {_REMEDY}"
+            )
+        sweep.runs.append(entry)
+    sweep.earlier.extend(filter(sweep.holds_results, known.values()))
+
+
+def _clear_runs(sweep: Sweep, earlier: list[SweepRun], inputs: set[Path]) -> None:
+    """Empty the folders of the earlier runs and of the new ones, unless any of them refuses."""
+    again = {entry.folder for entry in sweep.runs}
+    names = sorted(again | {entry.folder for entry in earlier})
+    used = [sweep.folder / name for name in names if (sweep.folder / name).is_dir()]
+    for folder in used:
+        with holding(folder):
+            if folder.name in again:
+                ledger = Ledger(folder)
+                planned = RESOLVED, RESULT, CHECKPOINT, *ledger.names("results")
+                ledger.require_free(planned, ledger.inputs_among(planned, inputs), _MOVE_IT)
+    for folder in used:
+        _clear(folder, inputs)
+
+
+def _require_unused(folder: Path) -> None:
+    if earlier := Ledger(folder).names():
+        raise InputError(f"{folder} already holds {earlier[0]}. {_REMEDY}")
+
+
+def _clear(folder: Path, inputs: set[Path]) -> None:
+    """Remove a run's own files. Anything else that the user keeps there stays."""
+    with holding(folder):
+        ledger = Ledger(folder)
+        ledger.clear(keep=ledger.inputs_among((), inputs))
+    with suppress(OSError):
+        if set(os.listdir(folder)) <= {LEDGER}:
+            (folder / LEDGER).unlink(missing_ok=True)
+            folder.rmdir()
+
+
+def _new_entry(point: Point, taken: set[str]) -> SweepRun:
+    parts = (f"{key}={file_name(text).strip('_') or '_'}" for key, text in point.items())
+    stem = file_name("+".join(parts))
+    names = (stem + (f"-{number}" if number > 1 else "") for number in itertools.count(1))
+    # Some file systems ignore case.
+    name = next(name for name in names if name.casefold() not in taken)
+    taken.add(name.casefold())
+    return SweepRun(point, name)
