@@ -85,11 +85,10 @@ class Group:
     @cached_property
     def is_spread(self) -> Bools:
         """Which owned rows are one agent's part of a shared row."""
-        spread = np.zeros(len(self.rhs), dtype=bool)
-        for shared in self.part.shared:
-            if shared.hub is None:
-                place = self.shared_row - shared.first
-                spread |= (place >= 0) & (place < shared.rows)
+        spread, mine = np.zeros(len(self.rhs), dtype=bool), self.shared_row >= 0
+        if shared := self.part.shared:
+            hubless = np.repeat([s.hub is None for s in shared], [s.rows for s in shared])
+            spread[mine] = hubless[self.shared_row[mine]]
         return spread
 
     def shared_totals(self, *columns: Floats) -> Floats:

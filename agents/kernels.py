@@ -5,7 +5,7 @@ Importing this module loads numba, so only a rank that is big enough does it.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,17 +13,33 @@ import numpy as np
 from dualprox.comms.matrix import Matrix
 from dualprox.core.arrays import Floats, Ints
 
+# Sums may be reordered, but infinite bounds must keep their meaning.
+_jit: Callable[..., Any] = partial(
+    numba.njit, fastmath={"reassoc", "contract"}, error_model="numpy"
+)
+
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # Sums may be reordered, but infinite bounds must keep their meaning.
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    """With numba's cache on disk, or without it if that is damaged, full or nowhere to be had."""
+    uncached: Callable[..., Any] = _jit(function)
     try:
-        return cast(Callable[..., Any], numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write the cache
-        return cast(Callable[..., Any], numba.njit(**options)(function))
+        kernel = _jit(function, cache=True)
+    except RuntimeError:
+        return uncached
+
+    def call(*arguments: Any) -> Any:
+        nonlocal kernel
+        try:
+            return kernel(*arguments)
+        except Exception:  # a damaged pickle raises any kind
+            # The loops themselves raise nothing, so no array has been touched yet.
+            kernel = uncached
+        return kernel(*arguments)
+
+    return call
 
 
-@_compiled
+@_jit
 def _clip(value: float, low: float, high: float) -> float:
     """A NaN, from 0 / 0 on a fixed variable, goes to the lower bound."""
     value = value if value > low else low

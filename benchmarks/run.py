@@ -21,6 +21,7 @@ import failing_network
 import large
 import power_flow
 import small
+import tenfold
 
 BENCHMARKS = {
     "iteration": small.iteration,
@@ -29,6 +30,9 @@ BENCHMARKS = {
     "million": large.million,
     "ten-million": large.ten_million,
     "growth": large.growth,
+    "tenfold-sweep": tenfold.sweep,
+    "tenfold-shared": tenfold.shared,
+    "tenfold-figure": tenfold.figure,
     "grids": power_flow.grids,
     "areas": areas.steps,
     "areas-public": areas.public,

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from dualprox.comms.graphs.topology import Graph, standard_graph
-from dualprox.core.limits import MAX_LINKS
+from dualprox.comms.graphs.topology import Graph, TooManyLinks, standard_graph
 
 from .problem import Names
 from .schema.fields import Mistake, existing
@@ -17,6 +16,15 @@ def build_graph(
     spec: TOPOLOGIES, names: Names, folder: Path, implied: Callable[[], Pairs] | None = None
 ) -> Graph:
     """`implied` gives the links that the constraints need; without it they need a star."""
+    try:
+        return _graph(spec, names, folder, implied)
+    except TooManyLinks as error:
+        raise Mistake(str(error)) from None
+
+
+def _graph(
+    spec: TOPOLOGIES, names: Names, folder: Path, implied: Callable[[], Pairs] | None
+) -> Graph:
     count = len(names)
     if isinstance(spec, AutoTopology):
         if implied is None and not spec.edges:
@@ -27,8 +35,6 @@ def build_graph(
     if isinstance(spec, EdgesTopology):
         return _listed_graph(spec, names, folder)
     degree, seed = (spec.degree, spec.seed) if isinstance(spec, RandomTopology) else (2, 0)
-    if spec.type not in ("complete", "star") and count * min(degree, count) > 2 * MAX_LINKS:
-        raise Mistake(f"the graph would pass the limit of {MAX_LINKS:,} links. Use a star.")
     return standard_graph(spec.type, count, degree, seed)
 
 

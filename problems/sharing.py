@@ -9,6 +9,7 @@ These rows add up to the original one. An agent outside the constraint only rela
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,55 +39,85 @@ class SharedTerms:
     sides: int = 1
 
 
-def with_shared(part: Part, graph: Graph, terms: SharedTerms) -> Part:
-    count = len(terms.rhs)
-    first = sum(shared.rows for shared in part.shared)
-    hub = graph.hub(terms.members)
-    slots = SHARED_SLOT + first + np.arange(count)
-    given = terms.entries
-    keys = row_keys(given.agent if hub is None else hub, SHARED_SLOT + first) + given.key
-    entries = [part.entries, Entries(keys, given.agent, given.index, given.value)]
+def with_shared(part: Part, graph: Graph, *constraints: SharedTerms) -> Part:
+    """Give all the constraints at once: each call copies the whole part."""
+    rows, entries, shared = [part.rows], [part.entries], list(part.shared)
+    first, transfers = sum(each.rows for each in shared), _Transfers(part, graph)
+    for terms in constraints:
+        count, hub, given = len(terms.rhs), graph.hub(terms.members), terms.entries
+        slots = SHARED_SLOT + first + np.arange(count)
+        keys = row_keys(given.agent if hub is None else hub, SHARED_SLOT + first) + given.key
+        entries.append(Entries(keys, given.agent, given.index, given.value))
+        if hub is None:
+            entries.extend(transfers.add(slots))
+        rows.append(_rows(part.agents, graph, terms, hub, slots))
+        shared.append(SharedConstraint(terms.name, first, count, hub, terms.named, terms.sides))
+        first += count
+    return replace(
+        transfers.in_part(),
+        rows=OwnedRows.join(rows),
+        entries=Entries.join([each for each in entries if each.value.size]),
+        shared=shared,
+    )
+
+
+def _rows(
+    agents: Ints, graph: Graph, terms: SharedTerms, hub: int | None, slots: Ints
+) -> OwnedRows:
+    """Those that this rank's agents own."""
     if hub is None:
-        owners = part.agents
+        owners = agents
         inside = np.isin(owners, owners if terms.members is None else terms.members)
         share = inside / (graph.count if terms.members is None else len(terms.members))
-        part, transfers = _with_transfers(part, graph, slots)
-        entries.append(transfers)
     else:
-        owners = part.agents[part.agents == hub]
+        owners = agents[slice(*np.searchsorted(agents, [hub, hub + 1]))]
         inside, share = np.ones(len(owners), dtype=bool), np.ones(len(owners))
     signs = SIGNS[terms.sense] if isinstance(terms.sense, str) else terms.sense
-    rows = OwnedRows(
+    return OwnedRows(
         row_keys(owners[:, None], slots).ravel(),
         np.outer(share, terms.rhs).ravel(),
-        np.outer(inside, np.broadcast_to(signs, count)).ravel(),
-    )
-    return replace(
-        part,
-        rows=OwnedRows.join([part.rows, rows]),
-        entries=Entries.join([each for each in entries if each.value.size]),
-        shared=[
-            *part.shared,
-            SharedConstraint(terms.name, first, count, hub, terms.named, terms.sides),
-        ],
+        np.outer(inside, np.broadcast_to(signs, len(slots))).ravel(),
     )
 
 
-def _with_transfers(part: Part, graph: Graph, slots: Ints) -> tuple[Part, Entries]:
-    """Append a variable for each row and link to the agent that holds the link."""
-    if graph.link_count * len(slots) > MAX_VALUES // 10:
-        raise Mistake(
-            f"this topology would need over {MAX_VALUES // 10:,} transfers. Use a sparser one."
-        )
-    low, high = graph.edges[np.isin(graph.edges[:, 0], part.agents)].T
-    holder = np.searchsorted(part.agents, low)
-    sizes = np.diff(part.starts)
-    added = np.bincount(holder, minlength=len(sizes)) * len(slots)
-    starts = starts_of(sizes + added)
-    objective = part.objective.moved(spans(starts[:-1], sizes), int(starts[-1]))
-    agent, index = np.repeat(low, len(slots)), spans(sizes, added)
-    ends = (
-        Entries(row_keys(end[:, None], slots).ravel(), agent, index, np.full(len(index), sign))
-        for end, sign in ((low, 1.0), (high, -1.0))
-    )
-    return replace(part, starts=starts, objective=objective), Entries.join(list(ends))
+class _Transfers:
+    """A variable for each row and link, after the others of the agent that holds the link."""
+
+    def __init__(self, part: Part, graph: Graph) -> None:
+        self._part, self._graph = part, graph
+        self._rows = 0
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """Of the links that this rank holds: the lower ends, and the higher."""
+        edges = self._graph.edges
+        return edges[np.isin(edges[:, 0], self._part.agents)].T
+
+    @cached_property
+    def _held(self) -> Ints:
+        agents = self._part.agents
+        return np.bincount(np.searchsorted(agents, self._ends[0]), minlength=len(agents))
+
+    def _sizes(self) -> Ints:
+        return np.diff(self._part.starts) + self._rows * self._held
+
+    def add(self, slots: Ints) -> list[Entries]:
+        if self._graph.link_count * (self._rows + len(slots)) > MAX_VALUES // 10:
+            raise Mistake(
+                f"this topology would need over {MAX_VALUES // 10:,} transfers. Use a sparser one."
+            )
+        low, high = self._ends
+        agent, index = np.repeat(low, len(slots)), spans(self._sizes(), self._held * len(slots))
+        self._rows += len(slots)
+        return [
+            Entries(row_keys(end[:, None], slots).ravel(), agent, index, np.full(len(index), sign))
+            for end, sign in ((low, 1.0), (high, -1.0))
+        ]
+
+    def in_part(self) -> Part:
+        part = self._part
+        if not self._rows:
+            return part
+        starts = starts_of(self._sizes())
+        objective = part.objective.moved(spans(starts[:-1], np.diff(part.starts)), int(starts[-1]))
+        return replace(part, starts=starts, objective=objective)

@@ -131,9 +131,10 @@ def _prices(setup: Setup) -> dict[str, Any]:
     group, theta, prices = setup.group, setup.method.theta, {}
     if group.part.shared:
         total, owners = group.shared_totals(theta, np.ones(len(theta)))
+        means = total / owners
         for shared in group.part.shared:
             if shared.named:
-                mean = (total / owners)[shared.first :][: shared.rows]
+                mean = means[shared.first :][: shared.rows]
                 prices[shared.name] = _price(mean.reshape(shared.sides, -1))
     if not setup.spec.results.private:
         for theirs in setup.transport.all_gather(owned_prices(group, theta)):

@@ -7,10 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dualprox.core.arrays import Ints
+from dualprox.core.arrays import Bools, Ints
+from dualprox.core.errors import InputError
+from dualprox.core.limits import MAX_LINKS
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+class TooManyLinks(InputError):
+    """A graph that would have to be listed link by link, and is too large for that."""
+
+
+def require_few_links(kind: str, count: int) -> None:
+    if count > MAX_LINKS:
+        raise TooManyLinks(
+            f"the topology {kind!r} would have {count:,} links here, past the limit of "
+            f"{MAX_LINKS:,} links. Use a sparser one, or a star."
+        )
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,7 @@ class Graph:
     def from_pairs(cls, kind: str, count: int, pairs: object) -> "Graph":
         ends = np.sort(np.array(pairs, dtype=np.int64).reshape(-1, 2), axis=1)
         codes = np.unique((ends[:, 0] * count + ends[:, 1])[ends[:, 0] != ends[:, 1]])
+        require_few_links(kind, len(codes))
         return cls(kind, count, np.column_stack(np.divmod(codes, count)))
 
     @cached_property
@@ -35,6 +50,7 @@ class Graph:
         if self.kind == "star":
             leaves = np.arange(1, self.count)
             return np.column_stack([np.zeros_like(leaves), leaves])
+        require_few_links(self.kind, self.link_count)
         return np.column_stack(np.triu_indices(self.count, 1))
 
     @property
@@ -57,17 +73,33 @@ class Graph:
         """An agent next to all the members (by default, everyone); a member if there is one."""
         if self.listed is None and members is None:
             return 0
-        members = np.arange(self.count) if members is None else members
-        if self.kind == "complete":
+        if members is None:
+            hubs = np.flatnonzero(self._degrees == self.count - 1)
+            return int(hubs[0]) if hubs.size else None
+        if self.kind == "complete" or self._reach(members[:1], members)[0]:
             return int(members[0])
-        is_member = np.zeros(self.count)
-        is_member[members] = 1
-        reached = is_member.copy()
-        for near, far in (self.edges.T, self.edges.T[::-1]):
-            reached += np.bincount(near, is_member[far], self.count)
-        candidates = np.concatenate([members, np.arange(self.count)])
-        hubs = candidates[reached[candidates] == len(members)]
+        # A hub is next to the member with the fewest links, so the rest of the graph can wait.
+        loneliest = members[self._degrees[members].argmin()]
+        start, stop = np.searchsorted(self._arcs, self.count * (loneliest + np.arange(2)))
+        near = self._arcs[start:stop] % self.count
+        hubs = near[self._reach(near, members)]
+        hubs = np.concatenate([members[np.isin(members, hubs)], hubs])
         return int(hubs[0]) if hubs.size else None
+
+    @cached_property
+    def _degrees(self) -> Ints:
+        return np.bincount(self.edges.ravel(), minlength=self.count)
+
+    @cached_property
+    def _arcs(self) -> Ints:
+        """from * count + to, in order, for each link both ways and from each agent to itself."""
+        (low, high), each = self.edges.T, np.arange(self.count)
+        return np.sort(np.r_[low, high, each] * self.count + np.r_[high, low, each])
+
+    def _reach(self, agents: Ints, members: Ints) -> Bools:
+        """For each of the agents, whether it is next to every member but itself."""
+        wanted = agents[:, None].astype(np.int64) * self.count + members
+        return np.asarray((self._arcs[np.searchsorted(self._arcs, wanted)] == wanted).all(axis=1))
 
     def cut_off(self) -> list[int]:
         """The agents that the first one cannot reach."""
@@ -90,20 +122,19 @@ def standard_graph(kind: str, count: int, degree: int = 0, seed: int = 0) -> Gra
     """A connected graph of a named kind."""
     if kind in ("complete", "star"):
         return Graph(kind, count)
-    import networkx as nx
-
-    if kind == "ring":
-        pairs = list(nx.cycle_graph(count).edges)
-    elif kind == "path":
-        pairs = list(nx.path_graph(count).edges)
-    elif kind == "grid":
+    require_few_links(kind, count - 1)  # as any connected graph has, and before any is built
+    if kind == "random":
+        degree = min(degree, count - 1)
+        require_few_links(kind, count * degree // 2)
+        return Graph.from_pairs(kind, count, _random_links(count, degree, seed))
+    each = np.arange(count)
+    if kind == "grid":
         width = math.ceil(math.sqrt(count))
-        lattice = nx.grid_2d_graph(-(-count // width), width)
-        cells = [(a * width + b, c * width + d) for (a, b), (c, d) in lattice.edges]
-        pairs = [pair for pair in cells if max(pair) < count]
+        across = each[:-1][each[1:] % width > 0]
+        ends = np.r_[across, each[:-width]], np.r_[across + 1, each[width:]]
     else:
-        pairs = _random_links(count, min(degree, count - 1), seed)
-    return Graph.from_pairs(kind, count, pairs)
+        ends = (each, np.roll(each, -1)) if kind == "ring" else (each[:-1], each[1:])
+    return Graph.from_pairs(kind, count, np.column_stack(ends))
 
 
 def _random_links(count: int, degree: int, seed: int) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ class Described:
     spec: Agent
     source: Source
     key: Key
+
+    @cached_property
+    def shared_places(self) -> dict[str | None, int]:
+        """Where its private file has the entry for each shared constraint."""
+        listed = self.spec.shared if isinstance(self.spec, AgentFile) else []
+        return {entry.name: place for place, entry in enumerate(listed)}
 
 
 class Roster:
@@ -120,18 +127,23 @@ class Roster:
         self._claim_names(spec.constraints, source, "constraints")
         return Described(spec, source, ())
 
+    @cached_property
+    def _private_members(self) -> dict[str | None, set[str]]:
+        return {shared.name: set(shared.members) for shared in self.spec.shared if shared.members}
+
     def _require_known_entries(self, spec: AgentFile) -> None:
         """An entry that nothing reads would drop out of the problem in silence."""
-        unread = {shared.name: shared.members for shared in self.spec.shared if shared.members}
+        seen = set()
         for place, entry in enumerate(spec.shared):
-            if entry.name not in unread:
+            if entry.name not in self._private_members or entry.name in seen:
                 raise Mistake(
                     "the network has no such constraint, or this entry is repeated. "
                     "Give one entry for each, under the network's name for it.",
                     "shared",
                     place,
                 )
-            if spec.name not in unread.pop(entry.name) and entry.terms:
+            seen.add(entry.name)
+            if spec.name not in self._private_members[entry.name] and entry.terms:
                 raise Mistake(
                     f"{spec.name!r} is not among its members. Add it to them in the network.",
                     "shared",
@@ -187,10 +199,9 @@ def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, rank
         Entries.join(entries),
         named=named,
     )
-    for place in range(len(spec.shared)):
-        terms = _shared_terms(roster, place, mine)
-        with located(source, "shared", place):
-            part = with_shared(part, roster.graph, terms)
+    terms = [_shared_terms(roster, place, mine) for place in range(len(spec.shared))]
+    with located(source, "shared"):
+        part = with_shared(part, roster.graph, *terms)
 
     def name_owned_row(owner: int, slot: int) -> str:
         return [label for first, label in labels[owner] if first <= slot][-1]
@@ -234,10 +245,11 @@ def _gather_private_terms(
     """Each member's file has its own term and the right-hand side. So does the hub's."""
     terms: dict[int, Any] = {}
     first: Block | None = None
-    for number in sorted(mine.keys() & {*members.tolist(), roster.graph.hub(members)}):
+    inside = set(members.tolist())
+    for number in sorted(mine.keys() & (inside | {roster.graph.hub(members)})):
         agent = mine[number]
         listed = agent.spec.shared if isinstance(agent.spec, AgentFile) else []
-        place = next((at for at, entry in enumerate(listed) if entry.name == shared.name), None)
+        place = agent.shared_places.get(shared.name)
         with located(agent.source, *agent.key, "shared"):
             if place is None:
                 raise Mistake(f"the agent's file has no entry for {shared.name!r}. Add it.")
@@ -245,7 +257,7 @@ def _gather_private_terms(
                 block = read_block(listed[place], roster.names, roster.sizes, shared.rows)
             except Mistake as mistake:
                 raise mistake.under(place) from None
-            if set(block.terms) != {number} & set(members.tolist()):
+            if set(block.terms) != {number} & inside:
                 raise Mistake("give this member's own term, and no other.", place, "terms")
             first = first or block
             side = block.senses[-1]

@@ -1,5 +1,6 @@
 """The compiled loops equal their NumPy twins."""
 
+import errno
 import subprocess
 import sys
 
@@ -63,3 +64,28 @@ def test_a_small_run_loads_neither_numba_nor_scipy():
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
     )
     assert done.stdout == "[]\n"
+
+
+def double(values):
+    for place in range(len(values)):
+        values[place] *= 2
+
+
+@pytest.mark.parametrize("fault", ["empty .nbi", "empty .nbc", "garbled .nbc", "full disk"])
+def test_a_cache_that_fails_is_done_without(fault, tmp_path, monkeypatch):
+    from dualprox.agents.kernels import _compiled
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    if fault == "full disk":
+        monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", full)
+    else:
+        _compiled(double)(np.ones(1))
+        (path,) = tmp_path.rglob(f"*{fault[-4:]}")
+        path.write_bytes(b"" if "empty" in fault else path.read_bytes()[5:])
+    kernel, values = _compiled(double), np.ones(2)
+    kernel(values)
+    kernel(values)
+    assert values.tolist() == [4, 4]
