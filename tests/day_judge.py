@@ -67,8 +67,9 @@ def formulate(case, model="dcopf", load_scale=1, out=None, dc_lines=False, perio
         for line in case["dcline"] if dc_lines else ():
             if line[2] > 0:
                 sent = cp.Variable()
-                limits += [sent >= line[9] / base, sent <= line[10] / base]
                 arriving = sent - (line[15] / base + line[16] * sent)
+                low, high = (arriving if limit < 0 else sent for limit in line[9:11])
+                limits += [low >= line[9] / base, high <= line[10] / base]
                 outflow += sent * (bus[:, 0] == line[0]) - arriving * (bus[:, 0] == line[1])
         balances.append(supply - outflow == demand[t])
         constraints += limits

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from dualprox.core.errors import InputError
 
-FROM_PANDAPOWER = "pandapower.converter.matpower.to_mpc(net, 'case.mat', init='flat')"
+FROM_PANDAPOWER = (
+    "from pandapower.converter.matpower import to_mpc; to_mpc(net, 'case.mat', init='flat')"
+)
 
 
 def refuse_other_tools(path: Path, text: str) -> None:

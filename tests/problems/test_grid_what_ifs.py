@@ -230,3 +230,24 @@ def test_only_a_solved_snapshot_leaves_solved_m():
     for setting in ("grid.load_scale=3", "grid.periods.load=[1, 1]"):
         command("run", "grid", "--out", "out", "--overwrite", *settings(setting))
         assert not Path("out/solved.m").exists()
+
+
+@pytest.mark.parametrize(
+    ("limits", "cost", "delivered", "worth"),
+    [((-50, 50), 5178.1480, -50, 1.259756), ((-180, -160), 5015.9929, -180, 1.234937)],
+)
+def test_a_negative_limit_is_on_what_a_dc_line_delivers(limits, cost, delivered, worth):
+    """The figures are those of MATPOWER 8.1's rundcopf, with toggle_dcline on."""
+    line = "\nmpc.dcline = [5 2 1 0 0 0 0 1 1 {} {} 0 0 0 0 1 0.05];".format(*limits)
+    Path("linked.m").write_text(Path(public_case("case9")).read_text() + line)
+    result = solve("linked.m", dc_lines=True)
+    assert result.objective == pytest.approx(cost, rel=1e-6)
+    assert result.tables["dc_lines"]["delivered"] == pytest.approx([delivered], abs=1e-2)
+    assert result.tables["dc_lines"]["shadow_price"] == pytest.approx([worth], abs=1e-3)
+
+
+def test_a_dc_line_whose_loss_passes_its_limits_is_refused():
+    text = DC_LINE.read_text().replace("0 100 -50 50 -50 50 0 0", "-1 1 -50 50 -50 50 5 0")
+    Path("bad.m").write_text(text)
+    with pytest.raises(dualprox.InputError, match="with LOSS0 5, no flow lies between"):
+        solve("bad.m", dc_lines=True)

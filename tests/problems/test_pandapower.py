@@ -54,3 +54,26 @@ def test_a_live_network_solves_as_a_dict(tmp_path):
     assert net.res_cost == pytest.approx(COST, rel=1e-6)
     assert result.objective == pytest.approx(COST, rel=1e-5)
     assert dualprox.resume(tmp_path).status == "solved"
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_dc_lines_are_said_to_be_lost(count):
+    """pandapower 3.5 exports loss_mw and loss_percent, and nothing else."""
+    case = scipy.io.loadmat(EXPORTED, simplify_cells=True)["mpc"] | {"dcline": [[0.5, 1]] * count}
+    result = dualprox.solve({"grid": {"case": case}})
+    assert [each for each in result.warnings if "DC lines" in each] == [result.warnings[-1]]
+    assert "the DC lines are lost" in result.warnings[-1]
+    assert "dcline" not in result.texts["solved.m"]
+
+
+def test_the_solved_case_counts_buses_from_1_and_has_what_printpf_needs():
+    case = scipy.io.loadmat(EXPORTED, simplify_cells=True)["mpc"]
+    for table, columns in (("bus", 1), ("gen", 1), ("branch", 2)):
+        case[table][:, :columns] -= 1  # as to_ppc has them
+    first = dualprox.solve({"grid": {"case": case}}, out="out")
+    again = dualprox.solve("out/solved.m")
+    assert list(first.tables["buses"]["bus"]) == [0, 1, 2, 3]
+    assert list(again.tables["buses"]["bus"]) == [1, 2, 3, 4]
+    assert again.objective == pytest.approx(COST, rel=1e-5)
+    assert "\nmpc.et = " in first.texts["solved.m"]
+    assert not again.warnings

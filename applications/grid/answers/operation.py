@@ -1,6 +1,6 @@
 """How the grid runs in an answer: outputs, flows and prices, with a line for each period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,9 +76,10 @@ def _flows(study: Study, network: PowerFlow, x: Floats, theta: Floats, price: Fl
     gain -= theta[network.law] * network.flow_in_law / study.horizon.hours
     branches = Limited.of(x[network.flow], network.lower, network.upper, gain, size)
     gain = (1 - dc.loss_share) * price[:, dc.end] - price[:, dc.start]
+    dc_lines = Limited.of(x[network.dc_flow], dc.lower, dc.upper, gain, size)
     return Flows(
         x[network.angle],
         branches,
         np.abs(np.where(branches.at_upper, network.upper, network.lower)),
-        Limited.of(x[network.dc_flow], dc.lower, dc.upper, gain, size),
+        replace(dc_lines, worth=dc_lines.worth * dc.sent_per_limit(dc_lines.at_upper)),
     )

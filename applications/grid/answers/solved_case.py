@@ -34,14 +34,19 @@ def solved_case(study: Study, run: Operation, cost: float) -> str:
         tables["dcline"] = (
             _dc_lines(study, flows) if flows and len(study.dc.all_from) else case.dcline
         )
+    # pandapower numbers its buses from 0, and MATPOWER refuses a bus below 1.
+    shift = max(1 - int(case.bus_numbers.min()), 0)
+    tables = {name: _renumbered(name, table, shift) for name, table in tables.items()}
     model = "DC optimal power flow" if flows else "Economic dispatch, which ignores the lines"
     lines = [
         "function mpc = solved",
         f"% {model}, solved by dualprox. Prices are in $/MWh.",
+        *[f"% MATPOWER counts from 1, so each bus's number is raised by {shift}."] * (shift > 0),
         "mpc.version = '2';",
         f"mpc.baseMVA = {float(case.base_mva)!r};",
         f"mpc.f = {float(cost)!r};",
         "mpc.success = 1;",
+        "mpc.et = 0;  % printpf needs a time. The real one is in result.json.",
     ]
     for name, table in tables.items():
         lines += ["", f"% {_heads(name, table.shape[1])}", f"mpc.{name} = [{_rows(table)}];"]
@@ -54,6 +59,12 @@ def solved_case(study: Study, run: Operation, cost: float) -> str:
             "};",
         ]
     return "\n".join(lines) + "\n"
+
+
+def _renumbered(name: str, table: Floats, shift: int) -> Floats:
+    """A table's first columns are those that name buses."""
+    count = {"bus": 1, "gen": 1, "branch": 2, "dcline": 2}.get(name, 0)
+    return table + shift * (np.arange(table.shape[1]) < count)
 
 
 def _rows(table: Floats) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, Ints
+from dualprox.core.arrays import Bools, Floats, Ints
 
 from ..matpower.case import Case
 from ..matpower.columns import DC_COLUMN
@@ -20,8 +20,8 @@ class DcLines:
     row: Ints  # from 1, in the case's table
     start: Ints  # index into the bus arrays
     end: Ints
-    lower: Floats
-    upper: Floats
+    # PMIN and PMAX. As in MATPOWER, a negative one limits what is delivered, and any other P.
+    limits: Floats
     loss: Floats
     loss_share: Floats
     # Bus numbers for every row of the table, in service or not.
@@ -30,6 +30,29 @@ class DcLines:
 
     def delivered(self, mw: Floats) -> Floats:
         return (1 - self.loss_share) * mw - self.loss
+
+    @property
+    def lower(self) -> Floats:
+        return self._on_sent(self.limits[0])
+
+    @property
+    def upper(self) -> Floats:
+        return self._on_sent(self.limits[1])
+
+    def _on_sent(self, limit: Floats) -> Floats:
+        return np.where(limit < 0, (limit + self.loss) / (1 - self.loss_share), limit)
+
+    def sent_per_limit(self, at_upper: Bools) -> Floats:
+        """How far P can move as the limit that it stands at eases by one MW."""
+        limit = np.where(at_upper, self.limits[1], self.limits[0])
+        return np.where(limit < 0, 1 / (1 - self.loss_share), 1.0)
+
+    def as_stated(self) -> dict[str, Floats | Ints]:
+        """The data, in the form by which stored checkpoints know them."""
+        ends = {"row": self.row, "start": self.start, "end": self.end}
+        limits = {"lower": self.limits[0], "upper": self.limits[1]}
+        losses = {"loss": self.loss, "loss_share": self.loss_share}
+        return {**ends, **limits, **losses, "all_from": self.all_from, "all_to": self.all_to}
 
 
 def read_dc_lines(path: Path, table: Floats, case: Case, grid: Grid) -> DcLines:
@@ -46,6 +69,8 @@ def read_dc_lines(path: Path, table: Floats, case: Case, grid: Grid) -> DcLines:
     message = "PMIN and PMAX are both {}. Allow a finite flow."
     lines.refuse((lower == upper) & np.isinf(lower), message, lower)
     lines.refuse(share >= 1, "LOSS1 is {}. Give a share of the flow: 2% is 0.02.", share)
-    return DcLines(
-        lines.rows, start[on], end[on], lower, upper, lines.finite("LOSS0"), share, *ends
-    )
+    limits, loss = np.array([lower, upper]), lines.finite("LOSS0")
+    dc = DcLines(lines.rows, start[on], end[on], limits, loss, share, *ends)
+    message = "with LOSS0 {}, no flow lies between PMIN {} and PMAX {}. Widen them."
+    lines.refuse(dc.lower > dc.upper, message, loss, lower, upper)
+    return dc

@@ -65,7 +65,7 @@ class Study:
         """`grouping` says how the agents were chosen."""
         data = {key: getattr(self.grid, key) for key in _FINGERPRINTED.split()}
         if len(self.dc.row):
-            data["dc_lines"] = vars(self.dc)
+            data["dc_lines"] = self.dc.as_stated()
         if not self.horizon.is_snapshot:
             data["periods"] = vars(self.horizon) | {"stores": vars(self.horizon.stores)}
         return digest(data, self.options.model, grouping)

@@ -17,8 +17,8 @@ from .statements import Refusal, excerpt
 Variables = Mapping[str, Matrix]
 
 REMEDY = (
-    "Write the final numbers into the tables, or let MATPOWER do so: "
-    "savecase('plain.m', loadcase('this_case'))."
+    "Write the final numbers into the tables, or let MATPOWER work them out, and give plain.mat: "
+    "mpc = loadcase('this_case'); mpc.userfcn = []; save('-v7', 'plain.mat', 'mpc')."
 )
 
 NAME = r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+"

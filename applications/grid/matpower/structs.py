@@ -15,6 +15,8 @@ from .contents import USED, Case, case_of, ignored, is_label, version_of
 
 # It stands for a field outside the model, so that a stored scenario still warns of it.
 _LEFT_OUT = "left out"
+# pandapower's dcline table has loss_mw and loss_percent, but no buses and no limits.
+_STUB_WIDTH = 2
 
 
 def plain_struct(given: Mapping[Any, Any]) -> dict[str, Any]:
@@ -39,6 +41,13 @@ def read_struct(plain: Mapping[str, Any], place: Path) -> Case:
     fields = {field: np.atleast_2d(plain[field]) for field in USED if field in plain}
     others = [field for field in plain if field not in (*USED, "bus_name")]
     warnings = [ignored(str(place), "", field) for field in others]
+    if "dcline" in fields and fields["dcline"].size and fields["dcline"].shape[1] == _STUB_WIDTH:
+        del fields["dcline"]
+        warnings.append(
+            f"{place}: the DC lines are lost, and the grid is solved without them. pandapower "
+            "exports only their losses. To use them, give dcline MATPOWER's 17 columns, and "
+            "set grid.dc_lines to true."
+        )
     return case_of(place, fields, warnings, plain.get("bus_name", ()))
 
 
