@@ -71,8 +71,9 @@ def plain_data(value: Any, folder: Path) -> Any:
     if isinstance(value, Model):
         value = value.model_dump(by_alias=True, exclude_none=True)
     if isinstance(value, Mapping):
-        if set(value) == {"file"} and isinstance(value["file"], str | Path):
-            return {"file": os.path.abspath(folder / value["file"])}
+        only_flags = all(isinstance(item, bool) for key, item in value.items() if key != "file")
+        if only_flags and isinstance(value.get("file"), str | Path):
+            return {**value, "file": os.path.abspath(folder / value["file"])}
         return {str(key): plain_data(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [item if type(item) is float else plain_data(item, folder) for item in value]

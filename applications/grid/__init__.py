@@ -22,6 +22,7 @@ KIND = Kind(
         "areas",
         "interchange",
         "curves",
+        "periods",
     ),
     texts=("solved.m",),
 )

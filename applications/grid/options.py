@@ -38,6 +38,12 @@ class File(Model):
     file: Text
 
 
+class AvailableFile(File):
+    """With `shares`, the numbers are shares of each generator's Pmax, and not MW."""
+
+    shares: StrictBool = False
+
+
 def _refuse_bare_path(value: Any) -> None:
     if isinstance(value, str | Path) and Path(value).suffix[1:].isalpha():
         raise Mistake(f"to read a file, write {{file: {value}}}.")
@@ -114,7 +120,10 @@ Load = Annotated[
     Annotated[Vector, Tag("one for all")] | _Profiles | _InFile, _BY_FORM, _AS_PROFILES
 ]
 Available = Annotated[
-    _Profiles | _InFile, _BY_FORM, BeforeValidator(_require_mapping), _AS_PROFILES
+    _Profiles | Annotated[AvailableFile, Tag("a file")],
+    _BY_FORM,
+    BeforeValidator(_require_mapping),
+    _AS_PROFILES,
 ]
 Ramp = Annotated[
     Annotated[Amount, Tag("one for all")]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dualprox.comms.graphs.partition import connected_parts
 from dualprox.core.arrays import Ints
 from dualprox.problems.problem import Names
-from dualprox.problems.readers.tables.grids import read_areas
+from dualprox.problems.readers.tables.areas import read_areas
 from dualprox.problems.readers.text import warn
 from dualprox.problems.schema.fields import Mistake, existing
 

@@ -1,7 +1,9 @@
-"""A table of samples: a header, and in each row the features, the target and perhaps a group."""
+"""A table of samples: in each row the features, the target and perhaps a group."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from unicodedata import normalize
 
@@ -10,12 +12,16 @@ import numpy as np
 from dualprox.core.arrays import Floats, Ints
 from dualprox.core.errors import InputError
 from dualprox.core.limits import MAX_MAGNITUDE
-from dualprox.problems.readers.arrays.totals import question_last_row
+from dualprox.problems.readers.tables.body import Body
 from dualprox.problems.readers.tables.cells import Sheet
-from dualprox.problems.readers.tables.numerals import Cells, Numerals, is_number
-from dualprox.problems.readers.text import quoted
+from dualprox.problems.readers.tables.furniture import as_seen, is_word, unit_of
+from dualprox.problems.readers.tables.layout import Layout, find_layout, is_counting, named_layout
+from dualprox.problems.readers.tables.libsvm import is_libsvm, read_libsvm
+from dualprox.problems.readers.tables.numerals import Cells, is_number
+from dualprox.problems.readers.text import quoted, warn
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "?"])
+_ROW_NUMBERS = re.compile(r"id|index|no\.?|nr\.?|#|row|sample|unnamed: 0", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,104 +35,130 @@ class Samples:
     groups: dict[str, Ints]  # the rows of each, in order of first appearance
 
 
-@dataclass(frozen=True)
-class _Header:
-    sheet: Sheet
-    line: int
-    delimiter: str
-    titles: list[str]
-
-    def find(self, name: str) -> int:
-        """A column by its exact name, or else by its name in any case."""
-        if name in self.titles:
-            return self.titles.index(name)
-        folded = [title.casefold() for title in self.titles]
-        if folded.count(name.casefold()) == 1:
-            return folded.index(name.casefold())
-        near = get_close_matches(name, self.titles, 1)
-        known = ", ".join(map(quoted, self.titles[:12]))
-        hint = f"Did you mean {quoted(near[0])}?" if near else f"The header has {known}."
-        raise InputError(f"{self.sheet.path}:{self.line}: there is no column {name!r}. {hint}")
-
-    def cells(self, columns: list[int]) -> Iterator[Cells]:
-        width, titles = len(self.titles), [self.titles[column] for column in columns]
-        for lines, rows in self.sheet.chunks(self.delimiter, self.line):
-            for line, row in zip(lines, rows, strict=True):
-                if len(row) < width or "".join(row[width:]).strip():
-                    raise InputError(
-                        f"{self.sheet.path}:{line}: row {line} has {len(row)} cells, but the "
-                        f"header has {width}. Fill every column, and give each a header."
-                    )
-            yield lines, titles, [row[column] for row in rows for column in columns]
-
-    def words(self, column: int) -> tuple[list[int], list[str]]:
-        """One column's lines and text, with one spelling for each accent."""
-        chunks = list(self.cells([column]))
-        lines = [line for chunk in chunks for line in chunk[0]]
-        return lines, [normalize("NFC", cell.strip()) for chunk in chunks for cell in chunk[2]]
-
-
 def read_samples(sheet: Sheet, target: str, group: str | None, labelled: bool) -> Samples:
     """Every other column is a feature. A target in words is two labels even if not `labelled`."""
-    header = _find_header(sheet, target)
-    special = [header.find(name) for name in (target, group) if name is not None]
-    place = f"{sheet.path}:{header.line}"
+    if is_libsvm(sheet):
+        return _from_libsvm(sheet, target, group, labelled)
+    layout = _find_layout(sheet, target)
+    special = [_find(layout, name) for name in (target, group) if name is not None]
+    place = f"{sheet.path}:{layout.line}"
     if len(set(special)) < len(special):
         raise InputError(f"{place}: {target!r} is both the target and the agents. Change one.")
-    columns = [column for column in range(len(header.titles)) if column not in special]
+    columns = [column for column in _headed(layout) if column not in special]
     if not columns:
         raise InputError(f"{place}: no column is left to be a feature. Add one.")
-    lines, words = header.words(special[0])
-    if not lines:
+    if not layout.sample:
         raise InputError(f"{place}: no rows follow the header. Add the samples.")
-    _require_filled(header.sheet, (lines, [target], words))
-    numeric = any(map(is_number, words))
-    read = columns + special[:1] * numeric
-    numbers = _numbers(header, read, lines)
-    question_last_row(sheet.path, numbers)
+    numeric = any(map(is_number, layout.cells(special[0])))
+    body = Body(layout, columns + special[:1] * numeric, special[1:])
+    lines, numbers = _numbers(body, special)
+    words = [normalize("NFC", word) for word in body.words(special[0])]
+    _require_filled(sheet, (lines, [target], words))
     values = numbers[:, -1]
     labels: tuple[str, ...] = ()
     if labelled or not numeric:
-        keys = values.tolist() if numeric else [word.casefold() for word in words]
-        values, labels = _signs(header, special[0], lines, words, keys)
-    groups = _groups(header, special[1]) if group is not None else {}
-    titles = [header.titles[column] for column in columns]
+        keys = values.tolist() if numeric else [as_seen(word).casefold() for word in words]
+        values, labels = _signs(sheet, layout.heads[special[0]], lines, words, keys)
+    groups = _groups(body, lines, special[1]) if group is not None else {}
+    titles = [layout.heads[column] for column in columns]
+    if _ROW_NUMBERS.fullmatch(titles[0]) and len(lines) > 2 and (np.diff(numbers[:, 0]) > 0).all():
+        warn(f"{place}: {quoted(titles[0])} is a feature. If it only numbers the rows, remove it.")
     return Samples(titles, numbers[:, : len(columns)], values, labels, groups)
 
 
-def _find_header(sheet: Sheet, target: str) -> _Header:
-    """The widest row that names the target. Failing that, the widest, to say what it has."""
+def _from_libsvm(sheet: Sheet, target: str, group: str | None, labelled: bool) -> Samples:
+    if group is not None or target.casefold() != "label":
+        raise InputError(
+            f"{sheet.path}: this is a LIBSVM file, whose columns have no names. "
+            "Write `target: label`, and give a count of agents."
+        )
+    lines, words, titles, features = read_libsvm(sheet)
+    values, labels = np.array(words, float), tuple[str, ...]()
+    if labelled:
+        values, labels = _signs(sheet, target, lines, words, values.tolist())
+    return Samples(titles, features, values, labels, {})
 
-    def merit(header: _Header) -> tuple[bool, bool, int]:
-        names = target.casefold() in (title.casefold() for title in header.titles)
-        # A title in prose may mention the target, so spaces count only as a last resort.
-        return header.delimiter != " " and len(header.titles) > 1, names, len(header.titles)
 
-    headers = [
-        _Header(sheet, line, delimiter, _without_empty_end(row))
-        for delimiter in sheet.delimiters
-        for line, row in sheet.head(delimiter)
-    ]
-    if not headers:
+def _find_layout(sheet: Sheet, target: str) -> Layout:
+    """The header is the widest row that names the target. With none, the columns are numbered."""
+
+    def merit(row: list[str]) -> int:
+        return 1 + sum(map(bool, row)) if _places(row, target) else 0
+
+    if next(sheet.first_lines(","), None) is None:
         raise InputError(f"{sheet.path}:1: the file is empty. Give a header and the samples.")
-    named = [header for header in headers if merit(header)[1]]
-    header = max(named or headers, key=merit)
-    header.find(target)
-    seen = set()
-    for column, title in enumerate(header.titles, 1):
-        if not title:
+    named = named_layout(sheet, merit)
+    if named and (sheet.headed or not any(map(is_number, named.heads))):
+        return named
+    try:
+        plain = find_layout(sheet)
+    except InputError:
+        if layout := named or named_layout(sheet, len):
+            return layout
+        raise
+    if named and not plain.heads and named.line <= plain.line and _is_header(named, target):
+        return named
+    if plain.heads:
+        return replace(plain, named=True)
+    if not target.isdecimal() or not 1 <= int(target) <= plain.width:
+        raise InputError(
+            f"{sheet.path}:{plain.line}: the table has no header, so there is no column "
+            f"{target!r}. Add one, or give the column's number, from 1 to {plain.width}."
+        )
+    warn(f"{sheet.path}: the table has no header, so its columns are numbered from 1.")
+    width = max(at for at in range(plain.width) if plain.cells(at)) + 1
+    heads = [str(at + 1) if plain.cells(at) else "" for at in range(width)]
+    return replace(plain, heads=heads, named=True)
+
+
+def _is_header(layout: Layout, target: str) -> bool:
+    """Whether a first row that holds numbers, and names the target, is a header all the same."""
+    heads = list(filter(None, layout.heads))
+    column = _places(layout.heads, target)[0]
+    if not is_number(target):
+        return layout.heads[column] not in layout.cells(column)
+    if is_counting(heads) or any(
+        is_word(head) and any(map(is_number, layout.cells(at)))
+        for at, head in enumerate(layout.heads)
+    ):
+        return True
+    if target.isdecimal() and 1 <= int(target) <= len(heads):
+        return False
+    warn(f"{layout.sheet.path}:{layout.line}: this row holds {target}, so it is the header.")
+    return True
+
+
+def _places(heads: list[str], name: str) -> list[int]:
+    """The columns with this exact name, or else with it in any case, or else beside a unit."""
+    exact = [at for at, head in enumerate(heads) if head == name]
+    name, seen = as_seen(name).casefold(), [as_seen(head) for head in heads]
+    alike = [at for at, head in enumerate(seen) if head.casefold() == name]
+    bare = (re.sub(r" ?[(\[].*", "", head) if unit_of(head) else None for head in seen)
+    return (
+        exact or alike or [at for at, head in enumerate(bare) if head and head.casefold() == name]
+    )
+
+
+def _find(layout: Layout, name: str) -> int:
+    places = _places(layout.heads, name)
+    if len(places) == 1 or name in layout.heads:
+        return places[0]
+    near = get_close_matches(name, layout.heads, 1)
+    known = ", ".join(map(quoted, layout.heads[:12]))
+    hint = f"Did you mean {quoted(near[0])}?" if near else f"The header has {known}."
+    raise InputError(f"{layout.sheet.path}:{layout.line}: there is no column {name!r}. {hint}")
+
+
+def _headed(layout: Layout) -> list[int]:
+    """All columns but empty ones and an index. Each must have a head of its own."""
+    columns: dict[str, int] = {}
+    for column, head in list(enumerate(layout.heads))[layout.has_index :]:
+        if not head and layout.cells(column):
             cause = "this column has no header, so it may be row numbers. Remove it or name it."
-            raise sheet.fault(header.line, column, cause)
-        if title in seen:
-            raise sheet.fault(header.line, column, f"{quoted(title)} is repeated. Rename one.")
-        seen.add(title)
-    return header
-
-
-def _without_empty_end(row: list[str]) -> list[str]:
-    while row and not row[-1]:
-        row = row[:-1]
-    return row
+            raise layout.fault(column, cause)
+        if head and columns.setdefault(head, column) != column:
+            raise layout.fault(column, f"{quoted(head)} is repeated. Rename one.")
+    return list(columns.values())
 
 
 def _require_filled(sheet: Sheet, chunk: Cells, missing: frozenset[str] = _MISSING) -> None:
@@ -138,30 +170,33 @@ def _require_filled(sheet: Sheet, chunk: Cells, missing: frozenset[str] = _MISSI
             raise sheet.fault(lines[row], titles[column], cause)
 
 
-def _numbers(header: _Header, columns: list[int], lines: list[int]) -> Floats:
-    sheet = header.sheet
-    for chunk in header.cells(columns):
+def _numbers(body: Body, special: list[int]) -> tuple[list[int], Floats]:
+    sheet, layout = body.sheet, body.layout
+    for chunk in body.cells(body.numeric):
         _require_filled(sheet, chunk)
-    first_lines, titles, cells = next(header.cells(columns))
-    for place, title in enumerate(titles):
-        sample = [cell.strip() for cell in cells[place :: len(columns)]]
-        if not any(map(is_number, sample)):
+    for column in body.numeric:
+        if (cells := layout.cells(column)) and not any(map(is_number, cells)):
             cause = (
-                f"{quoted(sample[0])} is not a number, and every column but the target and the "
+                f"{quoted(cells[0])} is not a number, and every column but the target and the "
                 "agents is a feature. Remove the column, or write it as numbers."
             )
-            raise sheet.fault(first_lines[0], title, cause)
-    numerals = Numerals.of(sheet, header.delimiter, header.cells(columns))
-    numbers = np.concatenate([numerals.read(chunk) for chunk in header.cells(columns)])
-    if (huge := np.flatnonzero(np.abs(numbers) > MAX_MAGNITUDE)).size:
-        row, place = divmod(int(huge[0]), len(columns))
+            raise sheet.fault(next(iter(body)).lines[0], layout.heads[column], cause)
+    body.refuse_numbers_in(
+        [at for at in range(layout.has_index, layout.width) if not layout.heads[at]]
+    )
+    # A group or a label that several rows bear is no total, though it be called Total or average.
+    counts = Counter(word for at in special if at not in body.numeric for word in body.words(at))
+    lines, numbers = body.numbers(names={word for word, count in counts.items() if count > 1})
+    if not len(lines):
+        raise InputError(f"{sheet.path}:{layout.line}: no rows follow the header. Add the samples.")
+    for row, place in np.argwhere(np.abs(numbers) > MAX_MAGNITUDE)[:1].tolist():
         cause = f"the value passes the limit of {MAX_MAGNITUDE:g}. Use larger units."
-        raise sheet.fault(lines[row], titles[place], cause)
-    return numbers.reshape(-1, len(columns))
+        raise sheet.fault(lines[row], layout.heads[body.numeric[place]], cause)
+    return lines.tolist(), numbers
 
 
 def _signs(
-    header: _Header, column: int, lines: list[int], words: list[str], keys: list[float] | list[str]
+    sheet: Sheet, title: str, lines: Sequence[int], words: list[str], keys: list[float] | list[str]
 ) -> tuple[Floats, tuple[str, ...]]:
     """Of two labels, the larger, or the later in the alphabet, is +1."""
     kinds, first, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -173,13 +208,16 @@ def _signs(
         f"the labels are {found}{', ...' * (len(kinds) > 3)}, but there must be exactly two. "
         "Mend them, or use least_squares on a column of numbers."
     )
-    raise header.sheet.fault(lines[seen[-1]], header.titles[column], cause)
+    raise sheet.fault(lines[seen[-1]], title, cause)
 
 
-def _groups(header: _Header, column: int) -> dict[str, Ints]:
-    lines, words = header.words(column)
-    _require_filled(header.sheet, (lines, [header.titles[column]], words), frozenset([""]))
+def _groups(body: Body, lines: list[int], column: int) -> dict[str, Ints]:
+    """Names that look alike are one group, under their first spelling."""
+    words = body.words(column)
+    _require_filled(body.sheet, (lines, [body.layout.heads[column]], words), frozenset([""]))
+    spellings: dict[str, str] = {}
+    names = {w: spellings.setdefault(as_seen(w), normalize("NFC", w)) for w in dict.fromkeys(words)}
     rows: dict[str, list[int]] = {}
     for row, word in enumerate(words):
-        rows.setdefault(word, []).append(row)
+        rows.setdefault(names[word], []).append(row)
     return {name: np.array(members) for name, members in rows.items()}

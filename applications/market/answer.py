@@ -41,6 +41,7 @@ class MarketAnswer:
                     "volume": float(clearing.volume[period]),
                     "welfare": float(welfare[period]),
                 }
+                | ({"time": self.who.times[period]} if self.who.times else {})
                 for period, label in enumerate(labels)
             ]
         return facts | ({"units": self.who.units} if self.who.units else {})

@@ -20,6 +20,7 @@ class Bidders(Protocol):
 
     names: Names
     periods: list[int] | list[str] | None
+    times: list[str] | None
     units: dict[str, str] | None
 
     def sizes(self, agents: Ints) -> Ints:
@@ -45,7 +46,7 @@ class TableBidders:
 
     def __init__(self, table: MarketTable) -> None:
         self._table, self.periods, self.units = table, table.periods, table.units
-        names = table.agent_names
+        self.times, names = table.times, table.agent_names
         self.names = Names(len(names), lambda start, stop: names[start:stop].tolist())
         self._order = np.argsort(table.agent, kind="stable")
         self._starts = starts_of(np.bincount(table.agent))
@@ -97,6 +98,7 @@ class RandomBidders:
     """A random market. Two agents in every five supply, so that every rank gets both roles."""
 
     periods: list[int] | list[str] | None = None
+    times: list[str] | None = None
     units: dict[str, str] | None = None
 
     def __init__(self, count: int, seed: int) -> None:

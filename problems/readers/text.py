@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NETCDF = "netCDF, which is not read. Save a table as CSV, and a grid as a MATPOWER case"
 _SIGNATURES = (
     (b"PK\x03\x04", "a workbook or a zip archive. Save a table as .xlsx or as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Office file (.xls, .doc). Save the data as CSV"),
@@ -28,6 +29,11 @@ _SIGNATURES = (
     (b"{\\rtf", "rich text (RTF). Save it as plain text"),
     (b"MATLAB 5.0 MAT", "a binary MATLAB file. Name a grid case *.mat, and save other data as CSV"),
     (b"MATLAB 7.3 MAT", "a version 7.3 MATLAB file. Save a case with -v7, and other data as CSV"),
+    (b"CDF\x01", _NETCDF),
+    (b"CDF\x02", _NETCDF),
+    (b"CDF\x05", _NETCDF),
+    (b"\x89HDF", _NETCDF.replace("netCDF", "netCDF-4 or HDF5")),
+    (b"PAR1\x15", "a Parquet table. Save it as CSV"),
     (b"\x93NUMPY", "a NumPy array, but text is needed here. Save the data as CSV"),
 )
 _SAMPLE = 65536

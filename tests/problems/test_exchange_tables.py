@@ -118,7 +118,7 @@ def test_units_that_do_not_match_are_shown_as_they_are():
     [
         ("unit", "wxyz", "the name is read from the column id, and 'unit' is ignored"),
         ("min", "0005", "the column 'min' is ignored"),
-        ("Delivery date", "1122", "'Delivery date' is ignored, so bids that differ in it clear"),
+        ("Date", "1122", "'Date' is ignored, so bids that differ in it clear"),
         ("zone", "NNNN", None),
         ("note", "wxyz", None),
     ],
@@ -134,7 +134,7 @@ def test_an_ignored_column_that_may_matter_is_named(title, cells, message, caplo
     [
         (STEPS.replace(",30", ",-30"), "row 5, column quantity: -30 is negative"),
         (STEPS.replace("25", "inf"), "row 5, column price: inf is not finite"),
-        (STEPS.replace("id,side", "who,what"), "the columns name and role are missing"),
+        (STEPS.replace("id,side", "who,what"), "the column role is missing"),
         (STEPS.replace("quantity", "quantty"), "quantity is missing. Rename 'quantty'"),
         (BIDS, "no row names a market's columns; the first is 'A,sell,20,50'"),
         (STEPS + "Total,sell,27,110", "row 6, column id: 'Total' has the sum"),

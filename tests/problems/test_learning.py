@@ -153,7 +153,7 @@ def test_a_table_from_a_spreadsheet():
         ("a,y\n1,0\ninf,1\n", {}, "row 3, column a: .* limit"),
         ("a,y\n1,0\n2,5,1\n", {}, "row 3 has 3 cells"),
         ("id,a,y\np,1,0\nq,2,1\n", {}, "column id: 'p' is not a number"),
-        (",a,y\n0,1,0\n1,2,1\n", {}, "may be row numbers"),
+        (",a,y\n7,1,0\n3,2,1\n", {}, "may be row numbers"),
         ("a,a,y\n0,1,0\n1,2,1\n", {}, "'a' is repeated"),
     ],
 )

@@ -135,7 +135,7 @@ def test_one_column_is_a_matrix(save, text):
         ("#N/A\n1", "row 1, column 1"),
         ("1.5x\n1", "row 1, column 1"),
         ("a\n1\n\n2", "row 3, column 1: the cell is empty"),
-        ("1,2\n3,4,5", "row 2 has 3 numbers"),
+        ("1,2\n3,4,5", "row 2 has 3 cells"),
         ("1.500;2", "'1.500' is ambiguous"),
         (",a,b\n0,1,2", "may be row numbers"),
         ("a,b", "no row of numbers"),

@@ -53,6 +53,8 @@ class GridAnswer:
         if len(self.study.horizon.stores.bus):
             tables["storage"] = self._storage_table(run)
         tables["areas"] = self._table(**area_columns(self.study, run))
+        if self.study.horizon.times:
+            tables["periods"] = self._periods(run.price)
         if self.bids:
             tables |= curve_table(
                 self.bids, self.study.horizon.demand.sum(axis=1), run.price[:, 0], x
@@ -98,11 +100,20 @@ class GridAnswer:
         }
         if horizon.is_snapshot:
             return facts
-        each = {"demand": demand, "lowest_price": low, "highest_price": high}
         return facts | {
             "hours": horizon.hours,
             "energy": horizon.hours * float(demand.sum()),
-            "periods": _records({"period": 1 + np.arange(len(horizon)), **each}),
+            "periods": _records(self._periods(price)),
+        }
+
+    def _periods(self, price: Floats) -> Table:
+        horizon = self.study.horizon
+        return {
+            "period": 1 + np.arange(len(horizon)),
+            "demand": horizon.demand.sum(axis=1),
+            "lowest_price": price.min(axis=1),
+            "highest_price": price.max(axis=1),
+            **({"time": np.array(horizon.times)} if horizon.times else {}),
         }
 
     def _line_tables(self, flows: Flows) -> dict[str, Table]:

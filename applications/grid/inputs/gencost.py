@@ -26,8 +26,8 @@ class Costs:
     piecewise: dict[int, Floats]
 
 
-def read_costs(table: CaseTable) -> Costs:
-    """The costs in a table with one row for each generator in service."""
+def read_costs(table: CaseTable, gen_min: Floats, gen_max: Floats) -> Costs:
+    """The costs in a table with one row for each generator in service, whose limits are given."""
     model, terms = table.whole("MODEL"), table.whole("NCOST")
     is_curve = model == COLUMN["PW_LINEAR"]
     unknown = ~is_curve & (model != COLUMN["POLYNOMIAL"])
@@ -61,7 +61,13 @@ def read_costs(table: CaseTable) -> Costs:
 
     piecewise = {}
     for index in np.flatnonzero(is_curve).tolist():
-        points = _convex_curve(table, index, data[index, : needed[index]].reshape(-1, 2))
+        points = data[index, : needed[index]].reshape(-1, 2)
+        # A unit with one possible output, such as a condenser at 0 MW, needs only that point.
+        is_point = len(points) and (points == points[0]).all()
+        if is_point and gen_min[index] == points[0, 0] == gen_max[index]:
+            constant[index] = points[0, 1]
+            continue
+        points = _convex_curve(table, index, points)
         if len(points) > 2:
             piecewise[index] = points
         else:

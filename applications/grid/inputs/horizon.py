@@ -1,6 +1,5 @@
 """What a grid faces over time: demand and available power by period, ramp limits and storage."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,18 +7,15 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints
 from dualprox.core.limits import MAX_VARIABLES
-from dualprox.problems.readers.tables.grids import Profiles, read_profiles
 from dualprox.problems.readers.text import warn
-from dualprox.problems.schema.fields import Mistake, existing
+from dualprox.problems.schema.fields import Mistake
 
 from ..matpower.case import Case
 from ..matpower.columns import COLUMN
-from ..options import File, GridOptions, Periods
+from ..options import GridOptions, Periods
 from .in_service import Grid
+from .profiles import Load, ProfileReader, no_bus
 from .what_if import require_row
-
-# No real day has a load this many times the case's. Such a profile is most likely in MW.
-_LARGEST_FACTOR = 5.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,7 @@ class Horizon:
     gen_max: Floats
     ramp: Floats  # MW from one period to the next, by generator; infinite if unlimited
     stores: Stores
+    times: list[str] | None  # each period's stamp, if a file gives them
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -56,8 +53,8 @@ class Horizon:
 def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> Horizon:
     """`case` is as edited, so its load is scaled already."""
     periods = options.periods or Periods.model_validate({"load": 1})
-    load = _load(periods, case, folder)
-    available = _available(periods, case, folder)
+    profiles = ProfileReader(periods, case, folder)
+    load, available = profiles.load(), profiles.available()
     count = _count(load, available, grid)
     gen_max = np.tile(grid.gen_max, (count, 1))
     for row, mw in available.items():
@@ -72,92 +69,11 @@ def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> 
         gen_max,
         periods.hours * _ramps(periods, list(available), case, grid),
         _stores(periods, case, grid),
+        profiles.times(),
     )
 
 
-def _load(periods: Periods, case: Case, folder: Path) -> dict[int | None, Floats]:
-    """MW by bus number, or under None the factors on every load."""
-    given, numbers = periods.load, case.bus_numbers
-    load: dict[int | None, Floats] = {}
-    if isinstance(given, File):
-        path = existing(folder, given.file, "load", "file")
-        profiles = _timed(read_profiles(path, "bus number", alone=True), path, periods)
-        if profiles.numbers is None:
-            _require_factors(profiles, path, numbers)
-        elif len(profiles.numbers) == 1 and profiles.values.max() <= _LARGEST_FACTOR:
-            warn(
-                f"{path} is read as MW at bus {profiles.numbers[0]}. "
-                "If it holds factors, head its column `factor`."
-            )
-        heads: Sequence[int | None] = profiles.numbers or (None,)
-        load.update(zip(heads, profiles.values.T, strict=True))
-    elif given is not None:
-        load.update(given.items() if isinstance(given, dict) else [(None, given)])
-    for bus, values in load.items():
-        if bus is None:
-            _refuse_negative(values, "the factor", "load")
-            if values.max() > _LARGEST_FACTOR:
-                warn(
-                    f"grid.periods.load multiplies every load by up to {values.max():g}. "
-                    "If that is in MW or percent, divide it by the case's own figure."
-                )
-        elif bus not in numbers:
-            raise _no_bus(bus, "load", *[bus] * isinstance(given, dict))
-    return load
-
-
-def _timed(profiles: Profiles, path: Path, periods: Periods) -> Profiles:
-    if profiles.hours and abs(profiles.hours / periods.hours - 1) > 1e-2:
-        warn(
-            f"{path}: its rows are {profiles.hours:g} h apart, but each counts as "
-            f"{periods.hours:g} h. Set grid.periods.hours if they should agree."
-        )
-    return profiles
-
-
-def _require_factors(profiles: Profiles, path: Path, buses: Floats) -> None:
-    first, large = profiles.values[0, 0], profiles.values.max() > _LARGEST_FACTOR
-    if large and not profiles.title and first in buses:
-        raise Mistake(
-            f"{path}: its first number may be a factor, or a bus with MW below it. "
-            f"Head the column `factor`, or write `bus {first:g}`.",
-            "load",
-        )
-    if large and any(unit in profiles.title.casefold() for unit in ("mw", "%")):
-        raise Mistake(
-            f"{path}: a single column multiplies every load, but this one is {profiles.title!r}. "
-            "Give factors such as 0.8, or MW under the number of each bus.",
-            "load",
-        )
-
-
-def _available(periods: Periods, case: Case, folder: Path) -> dict[int, Floats]:
-    given = periods.available or {}
-    in_file = isinstance(given, File)
-    if isinstance(given, File):
-        path = existing(folder, given.file, "available", "file")
-        profiles = _timed(read_profiles(path, "generator's row"), path, periods)
-        given = dict(zip(profiles.numbers or (), profiles.values.T, strict=True))
-    for row, mw in given.items():
-        key = ("available", "file" if in_file else str(row))
-        require_row(row, len(case.gen), "generator", *key)
-        _refuse_negative(mw, f"the power of generator {row}", *key)
-    return given
-
-
-def _refuse_negative(values: Floats, what: str, *key: str) -> None:
-    if values.min() < 0:
-        period = int(np.argmax(values < 0))
-        raise Mistake(
-            f"{what} in period {period + 1} is {values.flat[period]:g}. Make it 0 or more.", *key
-        )
-
-
-def _no_bus(number: int, *key: str | int) -> Mistake:
-    return Mistake(f"the case has no bus {number}. Give a number from its bus table.", *key)
-
-
-def _count(load: dict[int | None, Floats], available: dict[int, Floats], grid: Grid) -> int:
+def _count(load: Load, available: dict[int, Floats], grid: Grid) -> int:
     """The number of periods. A profile that is one bare number holds in all of them."""
     profiles = [
         ("load", "load" if b is None else f"the load at bus {b}", v) for b, v in load.items()
@@ -182,9 +98,7 @@ def _count(load: dict[int | None, Floats], available: dict[int, Floats], grid: G
     return count
 
 
-def _demand(
-    load: dict[int | None, Floats], scale: float, case: Case, grid: Grid, count: int
-) -> Floats:
+def _demand(load: Load, scale: float, case: Case, grid: Grid, count: int) -> Floats:
     buses = case.bus[np.isin(case.bus_numbers, grid.bus_number)]
     pd = np.tile(buses[:, COLUMN["PD"] - 1], (count, 1))
     for bus, values in load.items():
@@ -217,7 +131,7 @@ def _ramps(periods: Periods, following: list[int], case: Case, grid: Grid) -> Fl
 def _stores(periods: Periods, case: Case, grid: Grid) -> Stores:
     for place, unit in enumerate(periods.storage):
         if unit.bus not in case.bus_numbers:
-            raise _no_bus(unit.bus, "storage", place, "bus")
+            raise no_bus(unit.bus, "storage", place, "bus")
         if unit.bus not in grid.bus_number:
             cause = f"bus {unit.bus} is isolated (type 4). Choose a bus that is in service."
             raise Mistake(cause, "storage", place, "bus")

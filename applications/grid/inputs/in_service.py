@@ -80,8 +80,9 @@ def in_service(case: Case, path: Path) -> Grid:
 
     buses, gens = all_buses.select(live), all_gens.select(running)
     branches = all_branches.select(closed)
-    costs = read_costs(_cost_table(all_gens, case.gencost).select(np.flatnonzero(running)))
+    gencost = _cost_table(all_gens, case.gencost).select(np.flatnonzero(running))
     gen_min, gen_max = _output_limits(gens)
+    costs = read_costs(gencost, gen_min, gen_max)
     angle_min, angle_max = _angle_limits(branches)
     is_reference = buses.whole("BUS_TYPE") == COLUMN["REF"]
     buses.select(is_reference).finite("VA")  # the other angles are only an earlier solution

@@ -68,6 +68,7 @@ class Study:
             data["dc_lines"] = self.dc.as_stated()
         if not self.horizon.is_snapshot:
             data["periods"] = vars(self.horizon) | {"stores": vars(self.horizon.stores)}
+            del data["periods"]["times"]  # they only label the answer
         return digest(data, self.options.model, grouping)
 
 

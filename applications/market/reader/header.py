@@ -4,12 +4,14 @@ import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
+from pathlib import Path
 from unicodedata import normalize
 
 from dualprox.core.errors import InputError
 from dualprox.core.wording import listed
 from dualprox.problems.readers.tables.cells import Sheet
 from dualprox.problems.readers.tables.furniture import is_unit, unit_of
+from dualprox.problems.readers.tables.layout import Layout, named_layout
 from dualprox.problems.readers.text import quoted, warn
 
 # Each column's names, the surest first, without case, spaces or punctuation.
@@ -27,16 +29,11 @@ _NAMES = {
     "period": "period hour settlementperiod deliveryperiod deliveryhour tradingperiod hourending",
 }
 _MEANING = {name: key for key, names in _NAMES.items() for name in names.split()}
-_CURVES = ("name", "role", "square", "linear", "min", "max")
-_STEPS = ("name", "role", "price", "quantity")
+_CURVES = ("role", "square", "linear", "min", "max")
+_STEPS = ("role", "price", "quantity")
 NEEDS = (
-    "A market table has the columns name, role, price and quantity, "
-    "or name, role, square, linear, min and max."
-)
-# Columns that would divide the table into several markets, if they were read.
-_DIVIDING = re.compile(
-    r".*(date|time|timestamp|interval|period|hour)s?|(delivery|trading)?day|month|year|mtu"
-    r"|(bidding|price)?(zone|area)|region|country|bus|node|market|product|scenario"
+    "A market table has the columns role, price and quantity, or role, square, linear, min and "
+    "max; and it may have name and period."
 )
 
 
@@ -44,9 +41,13 @@ _DIVIDING = re.compile(
 class Header:
     """A row taken for the header, and what its cells would then mean."""
 
-    line: int
-    delimiter: str
     cells: list[str]
+    path: Path = Path()
+    line: int = 0
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}:{self.line}"
 
     @cached_property
     def titles(self) -> list[str]:
@@ -61,14 +62,14 @@ class Header:
     @property
     def required(self) -> tuple[str, ...]:
         """The columns of the form that the header comes closest to."""
-        curves = self._known.keys() & _CURVES[2:]
-        steps = self._known.keys() & _STEPS[2:]
+        curves = self._known.keys() & _CURVES[1:]
+        steps = self._known.keys() & _STEPS[1:]
         return _CURVES if len(curves) > len(steps) or curves & {"square", "linear"} else _STEPS
 
     @cached_property
     def columns(self) -> dict[str, int]:
         """The place of each column that is read."""
-        used = (*self.required, "period", *["constant"] * (self.required == _CURVES))
+        used = ("name", *self.required, "period", *["constant"] * (self.required == _CURVES))
         return {key: self._known[key] for key in used if key in self._known}
 
     @property
@@ -83,34 +84,22 @@ class Header:
         cell = self.cells[self.columns[key]]
         return cell if is_unit(cell) and key == "quantity" else _unit(cell)
 
-    def dividing(self) -> dict[str, int]:
-        """The unread columns whose titles speak of a time or a place."""
-        return {
-            self.cells[place]: place
-            for place, title in enumerate(self.titles)
-            if place not in self.columns.values() and _DIVIDING.fullmatch(title)
-        }
 
-
-def find_header(sheet: Sheet) -> Header:
-    """The line and delimiter that give the most column names; the first of them on a tie."""
-    headers = [
-        Header(line, delimiter, [plain(cell) for cell in row])
-        for delimiter in sheet.delimiters
-        for line, row in sheet.head(delimiter)
-    ]
-    if not headers:
+def find_header(sheet: Sheet) -> tuple[Header, Layout]:
+    """The header is the row that gives the most column names."""
+    first = next(sheet.first_lines(","), None)
+    if first is None:
         raise InputError(f"{sheet.path}:1: the file is empty. {NEEDS}")
-    # A title in prose may well mention the columns, so spaces count only as a last resort.
-    header = max(headers, key=lambda h: (len(h.columns) > 2 and h.delimiter != " ", len(h.columns)))
-    if not header.columns:
-        first = quoted(next(sheet.first_lines(","))[1].strip())
+    layout = named_layout(sheet, lambda row: len(Header(list(map(plain, row))).columns))
+    if layout is None:
         raise InputError(
-            f"{sheet.path}:1: no row names a market's columns; the first is {first}. {NEEDS}"
+            f"{sheet.path}:1: no row names a market's columns; the first is "
+            f"{quoted(first[1].strip())}. {NEEDS}"
         )
-    _require_columns(f"{sheet.path}:{header.line}", header)
-    _warn_of_unread(f"{sheet.path}:{header.line}", header)
-    return header
+    header = Header(list(map(plain, layout.heads)), sheet.path, layout.line)
+    _require_columns(header.place, header)
+    _warn_of_unread(header.place, header)
+    return header, layout
 
 
 def plain(cell: str) -> str:

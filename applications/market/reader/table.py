@@ -14,18 +14,24 @@ from numpy.typing import NDArray
 from dualprox.core.arrays import Bools, Floats, Ints
 from dualprox.core.errors import InputError
 from dualprox.core.limits import MAX_AGENTS, MAX_MAGNITUDE
+from dualprox.problems.readers.tables.body import Body
 from dualprox.problems.readers.tables.cells import Sheet
-from dualprox.problems.readers.tables.furniture import is_total
+from dualprox.problems.readers.tables.furniture import as_seen, is_summary, is_total, is_word
+from dualprox.problems.readers.tables.layout import Layout
 from dualprox.problems.readers.tables.numerals import Numerals
-from dualprox.problems.readers.text import quoted
+from dualprox.problems.readers.text import quoted, warn
 
-from .header import Header, find_header
-from .rows import SUPPLIES, BidRows, Columns, role_of
+from .header import Header, find_header, plain
+from .periods import OtherColumns, Periods
 from .units import market_units
 
 Texts = np.ndarray[Any, StringDType]
 _Arrays = dict[str, NDArray[Any]]
+_Columns = dict[str, Sequence[str]]
 _CURRENCY_SIGN = re.compile("[€£¥₹]")
+_SUPPLIERS = "supplier supply sell seller sale sales offer ask producer generator generation s"
+_CONSUMERS = "consumer demand buy buyer purchase purchases bid load consumption b"
+_SUPPLIES = dict.fromkeys(_SUPPLIERS.split(), True) | dict.fromkeys(_CONSUMERS.split(), False)
 
 
 @dataclass(frozen=True)
@@ -44,35 +50,44 @@ class MarketTable:
     agent_names: Texts
     period: Ints
     periods: list[int] | list[str] | None
+    times: list[str] | None  # each period's stamp, where the table gives dates or times of day
     units: dict[str, str] | None
 
 
 def read_market(table: Path | Sheet) -> MarketTable:
     """The bids in a market table, fully validated."""
     sheet = Sheet.of(table) if isinstance(table, Path) else table
-    header = find_header(sheet)
-    rows = BidRows(sheet, header)
-    groups = (
-        (lines, [header.title(key)], cells[key]) for lines, cells in rows for key in header.numeric
-    )
-    reader = _Reader(header, Numerals.of(sheet, header.delimiter, groups))
+    header, layout = find_header(sheet)
+    body = _body(header, layout)
+    numerals = Numerals.of(sheet, layout.delimiter, body.cells(body.numeric))
+    reader, others = _Reader(header, numerals), OtherColumns(header)
     parts: dict[str, list[NDArray[Any]]] = {}
     count = 0
-    for lines, cells in rows:
+    for lines, rows in body:
         if (count := count + len(lines)) > MAX_AGENTS:
             raise InputError(
                 f"{sheet.path}: more than {MAX_AGENTS:,} rows, the limit. Combine some."
             )
-        for key, values in reader.read(lines, cells).items():
+        cells = list(zip(*rows, strict=True))
+        others.add(cells)
+        read: _Columns = {key: cells[place] for key, place in header.columns.items()}
+        for key, values in reader.read(lines, read).items():
             parts.setdefault(key, []).append(values)
-    place = f"{sheet.path}:{header.line}"
+    place = header.place
     if not parts:
         raise InputError(f"{place}: no rows follow the header. Add the participants.")
     data: dict[str, Any] = {key: np.concatenate(parts.pop(key)) for key in list(parts)}
     _check_numbers(sheet, header, data)
-    _refuse_subtotals(sheet, header, data)
-    rows.warn_of_omissions()
-    stated = {key: header.unit(key) or rows.units_row.get(key, "") for key in header.numeric}
+    body.warn_of_totals()
+    is_named = reader.unnamed is None
+    if not is_named:
+        _number_the_bids(header, layout, data, reader.unnamed or 0)
+    agent, agent_names = _agents(sheet, data) if is_named else (np.arange(count), data["name"])
+    periods = others.periods(data["line"], data["role"], agent if is_named else None)
+    _refuse_subtotals(sheet, header, data, periods)
+    stated = {
+        key: header.unit(key) or _unit_below(layout, header.columns[key]) for key in header.numeric
+    }
     price_key = "price" if "price" in data else "linear"
     stated[price_key] = stated[price_key] or reader.currency
     return MarketTable(
@@ -83,30 +98,70 @@ def read_market(table: Path | Sheet) -> MarketTable:
         data.get("constant", np.zeros(count)),
         data.get("min", np.zeros(count)),
         data["quantity" if "quantity" in data else "max"],
-        *_agents(sheet, data),
-        data.get("period", np.broadcast_to(np.int64(0), count)),
-        reader.period_labels(),
+        agent,
+        agent_names,
+        periods.of_bid,
+        periods.labels,
+        periods.times,
         market_units(place, stated),
     )
 
 
+def _body(header: Header, layout: Layout) -> Body:
+    columns = header.columns
+
+    def is_bid(row: list[str]) -> bool:
+        """Total is also a company, whose bid has both a role and a price."""
+        role, price = (row[columns[key]] for key in header.required[:2])
+        return bool(role and price) and not is_summary(role)
+
+    labels = [columns[key] for key in ("name", "role", "period") if key in columns]
+    return Body(layout, [columns[key] for key in header.numeric], labels, is_bid)
+
+
+def _unit_below(layout: Layout, column: int) -> str:
+    return layout.unit(column) if layout.units else ""
+
+
+def _number_the_bids(header: Header, layout: Layout, data: _Arrays, unnamed: int) -> None:
+    """Exchanges publish bids without names, and then each is an agent: bid1, bid2 and so on."""
+    if (data["name"] != "").any():
+        cause = "the cell is empty. Give each row its own name, with no merged cells."
+        raise layout.sheet.fault(unnamed, header.title("name"), cause)
+    data["name"] = np.strings.add("bid", np.arange(1, len(data["line"]) + 1).astype(StringDType()))
+    for column in sorted(set(range(layout.width)) - set(header.columns.values())):
+        cells = layout.cells(column)
+        if 2 * len(set(filter(is_word, cells))) > len(layout.sample):
+            warn(
+                f"{header.place}: no column gives names, so each bid is an agent. If column "
+                f"{column + 1} holds them, head it name."
+            )
+            return
+
+
 class _Reader:
-    """Turns chunks of cells into arrays, and keeps the periods and the currency that it meets."""
+    """Turns chunks of cells into arrays. It keeps the currency, and the first line with no name."""
 
     def __init__(self, header: Header, numerals: Numerals) -> None:
         self.header, self.numerals, self.currency = header, numerals, ""
-        self._periods: dict[str, int] = {}
+        self.unnamed: int | None = None
 
-    def read(self, lines: list[int], cells: Columns) -> _Arrays:
-        names = self._filled(lines, cells, "name")
+    def read(self, lines: list[int], cells: _Columns) -> _Arrays:
+        names = list(map(str.strip, cells.get("name", [""] * len(lines))))
+        if self.unnamed is None and "" in names:
+            self.unnamed = lines[names.index("")]
+        joined = "|".join(names)
+        is_plain = joined.isascii() and joined.isprintable() and "  " not in joined
+        seen = names if is_plain else map(as_seen, names)
         chunk: _Arrays = {
             "line": np.array(lines),
             "name": np.array(names, dtype=StringDType()),
-            "hash": np.fromiter(map(hash, names), np.int64, len(names)),
+            "hash": np.fromiter(map(hash, seen), np.int64, len(names)),
             "role": self._suppliers(lines, cells["role"]),
         }
-        if "period" in cells:
-            chunk["period"] = self._period_numbers(self._filled(lines, cells, "period"))
+        if "period" in cells and "" in (texts := list(map(str.strip, cells["period"]))):
+            cause = "the cell is empty. Give each row its own period, with no merged cells."
+            raise self._fault(lines[texts.index("")], "period", cause)
         if "constant" in cells:
             cells["constant"] = [cell.strip() or "0" for cell in cells["constant"]]
         if sign := _CURRENCY_SIGN.search((cells.get("price") or cells["linear"])[0]):
@@ -115,43 +170,20 @@ class _Reader:
             chunk[key] = self.numerals.read((lines, [self.header.title(key)], cells[key]))
         return chunk
 
-    def period_labels(self) -> list[int] | list[str] | None:
-        labels = list(self._periods)
-        if labels and all(re.fullmatch("[0-9]{1,15}", label) for label in labels):
-            return list(map(int, labels))
-        return labels or None
-
     def _fault(self, line: int, key: str, message: str) -> InputError:
         return self.numerals.sheet.fault(line, self.header.title(key), message)
-
-    def _filled(self, lines: list[int], cells: Columns, key: str) -> list[str]:
-        texts = list(map(str.strip, cells[key]))
-        if "" in texts:
-            line = lines[texts.index("")]
-            raise self._fault(
-                line, key, f"the cell is empty. Give each row its own {key}, with no merged cells."
-            )
-        return texts
-
-    def _period_numbers(self, labels: list[str]) -> Ints:
-        numbers = {}
-        for label in dict.fromkeys(labels):
-            whole = re.fullmatch("0*([0-9]+)(?:[.,]0{1,2})?", label)  # 1, 01 and 1.0 are one period
-            same = whole[1] if whole else label
-            numbers[label] = self._periods.setdefault(same, len(self._periods))
-        return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
 
     def _suppliers(self, lines: list[int], cells: Sequence[str]) -> Bools:
         supplies = {}
         for cell in dict.fromkeys(cells):
-            role = role_of(cell)
-            if role not in SUPPLIES:
-                near = get_close_matches(role, SUPPLIES, 1, 0.7)
+            role = plain(cell).casefold().rstrip(".")
+            if role not in _SUPPLIES:
+                near = get_close_matches(role, _SUPPLIES, 1, 0.7)
                 usual = "Write supplier or consumer, or sell or buy."
                 remedy = f"Did you mean {near[0]}?" if near else usual
                 cause = f"{quoted(cell.strip())} is not a role" if role else "the cell is empty"
                 raise self._fault(lines[cells.index(cell)], "role", f"{cause}. {remedy}")
-            supplies[cell] = SUPPLIES[role]
+            supplies[cell] = _SUPPLIES[role]
         return np.fromiter(map(supplies.__getitem__, cells), np.bool_, len(cells))
 
 
@@ -162,7 +194,10 @@ def _agents(sheet: Sheet, data: _Arrays) -> tuple[Ints, Texts]:
     if np.diff(np.sort(data["hash"])).all():
         return np.arange(len(names)), names
     found: dict[tuple[str, bool], int] = {}
-    pairs = zip(names.tolist(), data["role"].tolist(), strict=True)
+    # Names that look alike, as with a no-break space, all take their first spelling.
+    texts, spellings = names.tolist(), dict[str, str]()
+    first = {name: spellings.setdefault(as_seen(name), name) for name in dict.fromkeys(texts)}
+    pairs = zip(map(first.__getitem__, texts), data["role"].tolist(), strict=True)
     agent = np.fromiter(
         (found.setdefault(pair, len(found)) for pair in pairs), np.int64, len(names)
     )
@@ -204,11 +239,10 @@ def _check_numbers(sheet: Sheet, header: Header, data: _Arrays) -> None:
     refuse("min", data["min"] > data["max"], "is above max, {:.15g}. Swap or correct them.")
 
 
-def _refuse_subtotals(sheet: Sheet, header: Header, data: _Arrays) -> None:
+def _refuse_subtotals(sheet: Sheet, header: Header, data: _Arrays, periods: Periods) -> None:
     """A row of totals that has a role and a price would double its side of the market."""
     key = "quantity" if "quantity" in data else "max"
-    period = data.get("period", 0)
-    group = 2 * period + data["role"]
+    group = 2 * periods.of_bid + data["role"]
     size = np.where(np.isfinite(data[key]), data[key], 0.0)
     total, count = np.bincount(group, size)[group], np.bincount(group)[group]
     for at in np.flatnonzero(np.isclose(2 * size, total, rtol=1e-9, atol=0) & (count > 2)):

@@ -1,7 +1,6 @@
-"""The links of a network, from an edge list, an adjacency list or GraphML."""
+"""The links of a network, from an edge list, an adjacency list, GraphML or GML."""
 
 import re
-import unicodedata
 from collections.abc import Container, Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,9 @@ from ..tables.cells import Sheet, is_comment
 from ..tables.furniture import is_total, is_units_row
 from ..tables.numerals import is_number
 from ..text import quoted, warn
+from .gml import is_gml, read_gml
 from .graphml import read_graphml
+from .named_nodes import twin_of
 from .refusals import check_link_count, unknown_agent
 
 _Row = tuple[int, list[str]]
@@ -39,6 +40,8 @@ def read_edges(path: Path, known: Container[str] | None = None) -> list[tuple[st
     sheet = Sheet.of(path)
     if path.suffix.lower() == ".graphml" or re.match(r"\s*<(\?xml|graphml|!)", sheet.text):
         edges = read_graphml(path, sheet.text, known)
+    elif path.suffix.lower() == ".gml" or is_gml(sheet.text):
+        edges = read_gml(path, sheet.text, known)
     else:
         edges = _read_list(replace(sheet, text=_TAILS.sub(r"\1", sheet.text)), known)
     if not edges:
@@ -152,14 +155,14 @@ def _layout(
 
 def _above_links(path: Path, head: list[_Row], known: Container[str]) -> int:
     """The line above the links, given the rows down to the first that names an agent."""
-    *above, (start, first) = head
+    *above, (_, first) = head
     alike = [line for line, row in above if _filled(row) == _filled(first)]
     if len(alike) > 1:
         return alike[0] - 1
     for line, row in above:
         if line in alike or any(cell in known for cell in row):
             warn(f"{path}:{line}: this line starts with no agent, so it is taken as a header.")
-    return start - 1
+    return above[-1][0] if above else 0
 
 
 def _filled(row: list[str]) -> int:
@@ -174,8 +177,6 @@ def _name(
         raise sheet.fault(line, column + 1, "a name is missing. Write two names on each line.")
     if known is None or name in known:
         return name
-    # Accents and spaces that look the same can be stored in more than one way.
-    for form in ("NFC", "NFD"):
-        if (twin := unicodedata.normalize(form, name.replace("\xa0", " "))) in known:
-            return twin
+    if twin := twin_of(name, known):
+        return twin
     raise sheet.fault(line, column + 1, unknown_agent(name))

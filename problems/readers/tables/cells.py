@@ -1,10 +1,11 @@
 """Delimited text as rows of cells, a chunk at a time, so that no table is held as objects."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from dualprox.core.errors import InputError
 from dualprox.core.limits import MAX_DATA_BYTES
 
 from ..formats import reader_for
+from ..other_tools import refuse_solver_files
 from ..text import read_text
 
 # The rarer a character is inside a cell, the better it proves itself the delimiter.
@@ -22,6 +24,8 @@ HEAD_LINES = 100
 
 _BLOCK_CHARACTERS = 2**18
 _CHUNK_CELLS = 2**14
+_MOST_BREAKS = 10  # in one row near the head of a table
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 # A spreadsheet's error values also start with #, but they stand for missing data.
 _COMMENT = re.compile(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*$)")
@@ -41,6 +45,7 @@ class Sheet:
     path: Path
     text: str
     delimiters: tuple[str, ...]
+    headed: bool = False  # whether the first row is known to be a header, as a DataFrame's is
 
     @classmethod
     def of(cls, path: Path) -> "Sheet":
@@ -59,15 +64,15 @@ class Sheet:
         return cls(path, text, DELIMITERS)
 
     def first_lines(self, delimiter: str) -> Iterator[tuple[int, str]]:
-        """The first lines that hold more than delimiters, each with its number."""
-        lines = enumerate(self._lines(delimiter), 1)
+        """The first rows that hold more than delimiters, each with the line on which it ends."""
+        lines = _whole_rows(enumerate(self._lines(delimiter), 1))
         return islice((pair for pair in lines if pair[1].strip(' \t\n",;|')), HEAD_LINES)
 
     def head(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         """Those lines as cells, split leniently because the delimiter may be wrong."""
         for number, line in self.first_lines(delimiter):
-            start = line[: csv.field_size_limit()]
-            row = next(csv.reader([start], delimiter=delimiter, skipinitialspace=True))
+            start = io.StringIO(line[: csv.field_size_limit()])
+            row = next(csv.reader(start, delimiter=delimiter, skipinitialspace=True))
             yield number, [cell.strip() for cell in row] or [""]
 
     def chunks(self, delimiter: str, after: int = 0) -> Iterator[Chunk]:
@@ -101,11 +106,25 @@ class Sheet:
 
 
 def read_delimited(path: Path) -> Sheet:
-    return Sheet.from_text(path, read_text(path, MAX_DATA_BYTES))
+    text = read_text(path, MAX_DATA_BYTES)
+    refuse_solver_files(path, text)
+    return Sheet.from_text(path, text)
 
 
 def is_comment(cell: str) -> bool:
     return _COMMENT.match(cell) is not None
+
+
+def _whole_rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Join the lines of a row whose quoted cell holds line breaks. A stray quote joins nothing."""
+    ahead: list[tuple[int, str]] = []
+    while ahead := ahead + list(islice(lines, _MOST_BREAKS - len(ahead))):
+        count, first = 1, ahead[0][1]
+        if first.count('"') % 2 and _OPEN_QUOTE.search(first):
+            quotes = accumulate(line.count('"') for _, line in ahead)
+            count = next((at for at, seen in enumerate(quotes, 1) if seen % 2 == 0), 1)
+        yield ahead[count - 1][0], "".join(line for _, line in ahead[:count])
+        del ahead[:count]
 
 
 def _blocks(text: str) -> Iterator[str]:

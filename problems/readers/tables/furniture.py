@@ -1,12 +1,32 @@
-"""What people put around the data in a table: units, a row of units, a row of totals."""
+"""What people put around the data in a table: units, a row of units, totals, footnotes."""
 
 import re
+from collections.abc import Iterable
+from unicodedata import normalize
 
-_TOTAL = re.compile(
-    r"\W*(?:grand |sub[- ]?)?"
-    r"(?:totals?|sum|average|mean|summe|gesamt|totale|totaal|suma|somme|razem|итого|合计|合計)\b",
+from .numerals import is_number
+
+_TOTALS = (
+    r"(?:grand |sub[- ]?)?"
+    r"(?:totals?|sum|average|avg|mean|summe|gesamt|totale|totaal|suma|somme|razem|итого|合计|合計)\b"
+)
+_STATISTICS = r"(?:(?:max|min)(?:imum)?|median|std|st\.? ?dev|count)[^\w\n]*$"
+_FOOTNOTES = r"(?:sources?|notes?)\s*:|generated |exported |end of |\*|©|```|\(\d+ rows?\b"
+_TOTAL = re.compile(rf"\W*{_TOTALS}", re.IGNORECASE)
+_SUMMARY = re.compile(rf"\W*(?:{_TOTALS}|{_STATISTICS})", re.IGNORECASE)
+_FOOTNOTE = re.compile(_FOOTNOTES, re.IGNORECASE)
+_REMARK = re.compile(
+    rf"\n(?![\d-])(?:#|{_FOOTNOTES}|(?:source|note|generated|exported|end)s?$"
+    rf"|[^\w\n]*(?:{_TOTALS}|{_STATISTICS}))",
+    re.IGNORECASE | re.MULTILINE,
+)
+# A slip in a number, or a sign of missing data. A first row like this is no header.
+_FAULTY = re.compile(
+    r"[-+.]*[0-9](?!.*[^\W\d]{3}).*|[-+]?nan|n/?a|null|none|tbd|missing|[-?]"
+    r"|#(?:n/a|nv|[a-z/0]+[!?]|#+)",
     re.IGNORECASE,
 )
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 CURRENCY_CODES = "eur|usd|gbp|chf|jpy|cny|inr|aud|cad|nok|sek|dkk|pln"
 _CURRENCY = rf"[$€£¥₹]|{CURRENCY_CODES}|euros?|dollars?|cents?|ct"
 _SIMPLE = (
@@ -15,7 +35,14 @@ _SIMPLE = (
 )
 _POWER = rf"\(?(?:{_SIMPLE})(?:\^?[23²³])?\)?(?:\^?[23²³])?"
 _UNIT = re.compile(rf"(?:{_POWER}|1(?=/))(?: ?(?:[/*· ]|per) ?{_POWER}){{0,3}}", re.IGNORECASE)
-_STAMP = re.compile(r"\d+:\d\d|\d+([-/.])\d+\1\d+(?![\d,.])(?<!\.\d{3})")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
+    r"(?:\d+[ab]?:\d\d|\d+([-/.])\d+\1\d+(?![\d.]|,\d)(?<!\.\d{3})|\d{4}-\d\d$|\d{4}年"
+    r"|\d{8}[T _-]\d|\d{8,14}[a-z]{1,4}$|\d\d? ?[ap]m$|\d\d?h\d\d$|\d\d?/\d\d? +\d\d?:\d\d"
+    rf"|\d{{1,4}}[-. /]*{_MONTH}[-, /]*\d\d|{_MONTH} \d\d?,? \d{{4}})",
+    re.IGNORECASE,
+)
 _BRACKETED = re.compile(r"[(\[]\s*(.{1,40}?)\s*[)\]]\s*$")
 _QUANTITY = re.compile(
     rf"(?:(?P<before>{_CURRENCY}|[~<>≈≤≥]=?|ca\.|approx\.?) ?)?"
@@ -27,6 +54,38 @@ _QUANTITY = re.compile(
 def is_total(cell: str) -> bool:
     """Whether a label announces totals. Look at the row too: Total is also a company."""
     return _TOTAL.match(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a label announces totals or another statistic, such as Max."""
+    return _SUMMARY.match(cell) is not None
+
+
+def is_footnote(row: list[str], delimiter: str = "") -> bool:
+    """Whether the row is a line of prose such as `Source: ...`, which a comma may have split."""
+    filled = [cell for cell in row if cell]
+    if delimiter == " " or (len(filled) > 1 and not any(map(is_number, filled))):
+        filled = [" ".join(filled)]
+    return len(filled) == 1 and _FOOTNOTE.match(filled[0]) is not None
+
+
+def may_hold_remarks(cells: Iterable[str]) -> bool:
+    """Whether any of these cells could start a comment, a footnote or a summary."""
+    return _REMARK.search("\n" + "\n".join(cells)) is not None
+
+
+def is_faulty_number(cell: str) -> bool:
+    return _FAULTY.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell is text: not empty, nor a time, a number or a number gone wrong."""
+    return bool(cell) and not (is_number(cell) or is_faulty_number(cell) or is_time_stamp(cell))
+
+
+def as_seen(name: str) -> str:
+    """One spelling for names that look alike: in their accents, spaces and line breaks."""
+    return " ".join(normalize("NFC", name).translate(_INVISIBLE).split())
 
 
 def is_time_stamp(cell: str) -> bool:

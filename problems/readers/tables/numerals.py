@@ -42,9 +42,12 @@ class Numerals:
     sheet: Sheet
     mark: str  # the decimal mark; empty if no cell settles it
     witness: str = ""  # the cell that settles it, for messages
+    empty: str = ""  # the remedy for an empty cell, if not the usual one
 
     @classmethod
-    def of(cls, sheet: Sheet, delimiter: str, groups: Iterable[Cells]) -> "Numerals":
+    def of(
+        cls, sheet: Sheet, delimiter: str, groups: Iterable[Cells], empty: str = ""
+    ) -> "Numerals":
         """The style shown by the first number that can be read in only one way."""
         commas, all_points = False, True
         for lines, columns, cells in groups:
@@ -55,10 +58,10 @@ class Numerals:
                 for index, cell in enumerate(cells):
                     if mark := _proven_mark(cell):
                         line = lines[index // len(columns)]
-                        return cls(sheet, mark, f"{quoted(cell.strip())} in row {line}")
+                        return cls(sheet, mark, f"{quoted(cell.strip())} in row {line}", empty)
         # Semicolons and tabs are what spreadsheets write where a point marks thousands.
         doubt = commas or delimiter == ";" or (delimiter == "\t" and not all_points)
-        return cls(sheet, "" if doubt else ".")
+        return cls(sheet, "" if doubt else ".", empty=empty)
 
     def read(self, group: Cells) -> Floats:
         """The cells as numbers. Infinity is one, and NaN is not."""
@@ -74,11 +77,6 @@ class Numerals:
                 raise self.sheet.fault(lines[row], columns[column], self._cause(cell.strip()))
             values[index] = value
         return values
-
-    def value(self, cell: str) -> float:
-        """One cell as a number, or NaN if it is none."""
-        value = _value(_tidy(cell), self.mark)
-        return math.nan if value is None else value
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells with nothing but digits and the decimal mark."""
@@ -96,7 +94,8 @@ class Numerals:
     def _cause(self, cell: str) -> str:
         text = _tidy(cell)
         if not cell:
-            return "the cell is empty. Write a number; a missing limit is inf or -inf."
+            usual = "Write a number; a missing limit is inf or -inf."
+            return f"the cell is empty. {self.empty or usual}"
         if _EITHER.fullmatch(text):
             whole, decimal = re.sub("[.,]", "", text), text + "0"
             return (

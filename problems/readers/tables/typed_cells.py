@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,8 @@ def sheet_of_rows(path: Path, rows: Iterable[Sequence[Any]]) -> Sheet:
 
 def sheet_of_columns(name: str, columns: Mapping[str, Sequence[Any]]) -> Sheet:
     """The titles are row 1."""
-    return sheet_of_rows(Path(name), chain([list(columns)], zip(*columns.values(), strict=True)))
+    rows = chain([list(columns)], zip(*columns.values(), strict=True))
+    return replace(sheet_of_rows(Path(name), rows), headed=True)
 
 
 def cell_text(value: Any) -> str:

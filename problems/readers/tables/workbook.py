@@ -1,5 +1,7 @@
 """Excel workbooks, read by openpyxl. It streams the rows, so a stray far-off cell costs little."""
 
+import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -19,6 +21,9 @@ from .typed_cells import sheet_of_rows
 
 _Row = tuple[Any, ...]
 _MOST_ROWS = 2**20  # as in Excel
+_CALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_DAY_ZERO = (datetime.time(), datetime.timedelta())  # 0 in a cell that is formatted as a date
+_REMEDY = "Open the workbook in a spreadsheet program, recalculate it, and save it."
 
 
 def read_workbook(path: Path) -> Sheet:
@@ -63,15 +68,38 @@ def _rows(path: Path, file: BinaryIO) -> Iterator[_Row]:
     with closing(load_workbook(file, read_only=True, keep_links=False, data_only=True)) as book:
         sheet = book[filled[0].title]
         sheet.reset_dimensions()
+        formulas, zeros = 0, []
         for line, (written, saved) in enumerate(zip(rows, sheet.iter_rows(), strict=True), 1):
             for column, (formula, cell) in enumerate(zip(written, saved, strict=True), 1):
+                if not _is_formula(formula):
+                    continue
+                formulas, name = formulas + 1, f"{get_column_letter(column)}{line}"
                 # A formula whose value is empty text, as in IF(A1, 5, ""), is marked as text.
-                if cell.value is None and cell.data_type == "n" and _is_formula(formula):
-                    raise InputError(
-                        f"{path}: the formula in {get_column_letter(column)}{line} has no saved "
-                        "value. Open the workbook in a spreadsheet program, and save it."
-                    )
+                if cell.value is None and cell.data_type == "n":
+                    raise InputError(f"{path}: the formula in {name} has no saved value. {_REMEDY}")
+                if cell.value in (0, *_DAY_ZERO):
+                    zeros.append(name)
             yield tuple(cell.value for cell in saved)
+    if zeros:
+        _question_zeros(path, zeros[0], len(zeros) == formulas, _awaits_calculation(file))
+
+
+def _question_zeros(path: Path, cell: str, all_zero: bool, awaited: bool) -> None:
+    """Libraries that write formulas cannot calculate them. XlsxWriter saves 0 as their value."""
+    if all_zero and awaited:
+        raise InputError(
+            f"{path}: the workbook's formulas were never calculated: that in {cell} is saved "
+            f"as 0. {_REMEDY}"
+        )
+    if all_zero or awaited:
+        warn(f"{path}: the formula in {cell} is saved as 0, and may be uncalculated. {_REMEDY}")
+
+
+def _awaits_calculation(file: BinaryIO) -> bool:
+    # Not through openpyxl, which takes a missing attribute for true.
+    with zipfile.ZipFile(file) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_CALCULATE_ON_LOAD.search(archive.read(name)) for name in parts)
 
 
 def _cells(path: Path, sheet: Any) -> Iterator[_Row]:

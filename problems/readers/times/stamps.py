@@ -1,0 +1,140 @@
+"""Dates and times of day in their usual spellings. dateutil reads them, after a little tidying."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+from unicodedata import normalize
+
+from ..tables.furniture import is_time_stamp
+
+HOUR, DAY = 3600.0, 86400.0
+
+# What dateutil lacks, as what it has.
+_REWRITES = [
+    (re.compile(pattern, re.IGNORECASE), written)
+    for pattern, written in (
+        (r"(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3 "),
+        (r"^(\d{8})[T _-]?(\d\d)$", r"\1 \2:00"),  # 2024010513
+        (r"^(\d{8})[ _-](\d{4,6})$", r"\1T\2"),
+        (r"^(\d{8}:)(\d\d)(\d\d)$", r"\1\2:\3"),  # 20240105:1310
+        (r"^(\d{8}|\d\d[a-z]{3}\d+):", r"\1 "),  # 05JAN2024:13:00:00
+        (r"(\s\d\d?)\.(\d\d)$", r"\1:\2"),  # 5.1.2024 13.00
+        (r"(\d{4}[ ,]+\d\d?|^\d{4}-\d\d-\d\d[ T]\d\d)$", r"\1:00"),
+        (r"(\d)([ab])(:\d\d)(.*)", r"\1\3\4 \2\2\2"),  # 2A:00 and 2B:00, as zones AAA and BBB
+        (r"(:\d\d) ([ab])$", r"\1 \2\2\2"),
+        (r"(:\d\d) ?\*$", r"\1 BBB"),
+        (r"(?:UTC|GMT)(?=[-+]\d)", ""),  # dateutil would take UTC+1 as POSIX does, for UTC-1
+        (r"\([a-z]+/[a-z_]+\)|\[.*\]|\bUhr\b", ""),
+        (r"\(([a-z]{3,5})\)", r"\1"),
+    )
+]
+_MIDNIGHT = re.compile(r"(?<![\d:+])24(?=:00)")
+_RANGE = re.compile(r" (?:[-\u2013]|to) |(?<=:\d\d)[\u2013/]|(?<=Z)/|\u2013")
+_TIMES = re.compile(r"(.*?(?<![\d:T])\d\d?:\d\d)-(\d\d?:\d\d)")
+_HOURS = re.compile(r"([01]?\d|2[0-3]) ?[-\u2013] ?([01]?\d|2[0-4])")
+_COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:\d\d){0,3}")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:.])(\d\d?)([-/.])(\d\d?)(?:\2\d\d| +\d\d?:)")
+# Two days that differ in year, month and day, to see which of these a stamp gives.
+_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)
+
+
+class Stamp(NamedTuple):
+    """Stamps that differ only in their spelling are equal."""
+
+    day: date | None
+    time: float  # seconds after midnight
+    offset: float | None = None  # from UTC, in seconds
+    zone: str = ""  # a name, such as CEST
+    length: float | None = None  # of a range, such as 09:00 - 09:15
+
+
+def is_compact_date(cell: str) -> bool:
+    """Such as 20240105 or 202401051300, which are numbers too."""
+    return _COMPACT.fullmatch(cell) is not None
+
+
+def read_stamps(cells: Sequence[str]) -> list[Stamp | None]:
+    """One column's stamps, with None for a cell that is none."""
+    texts = {cell: " ".join(normalize("NFKC", cell[:200]).split()) for cell in dict.fromkeys(cells)}
+    readings = [
+        {cell: _stamp(text, day_first) for cell, text in texts.items()}
+        for day_first in _orders(list(texts.values()))
+    ]
+    return list(map(min(readings, key=_days_travelled).__getitem__, cells))
+
+
+def _orders(texts: list[str]) -> list[bool]:
+    """Whether the day stands before the month. Both, if no date settles it."""
+    found = [
+        each for text in texts if not text[:4].isdigit() if (each := _DAY_AND_MONTH.search(text))
+    ]
+    if not found or any(int(each[3]) > 12 for each in found):
+        return [False]
+    if any(int(each[1]) > 12 or each[2] == "." for each in found):
+        return [True]
+    return [False, True]
+
+
+def _days_travelled(stamps: dict[str, Stamp | None]) -> int:
+    """Of two readings, such as 1 and 2 May or 5 January and 5 February, the closer is meant."""
+    days = [stamp.day for stamp in stamps.values() if stamp and stamp.day]
+    return sum(abs((later - earlier).days) for earlier, later in pairwise(days))
+
+
+def _stamp(text: str, day_first: bool) -> Stamp | None:
+    if hours := _HOURS.fullmatch(text):
+        start, end = (HOUR * int(hour) for hour in hours.groups())
+        return Stamp(None, start, length=(end - start) % DAY)
+    if not is_time_stamp(text) and not is_compact_date(text):
+        return None
+    # After a date, 09:00-10:00 might be an offset from UTC. A range goes up, by a little.
+    times = _TIMES.fullmatch(text)
+    ends = times.groups() if times and _is_range(*times.groups()) else _RANGE.split(text, 1)
+    first, last = (_instant(end.strip(), day_first) for end in (ends[0], ends[-1]))
+    if first is None or len(ends) == 1:
+        return first
+    if last is None:
+        return None
+    if first.day and not last.day and ":" not in ends[0]:  # 05.01.2024 - 13:00
+        return last._replace(day=first.day)
+    days = (last.day - first.day).days if first.day and last.day else 0
+    length = DAY * days + last.time - first.time - (last.offset or 0) + (first.offset or 0)
+    return first._replace(length=length if last.day else length % DAY)
+
+
+def _is_range(start: str, end: str) -> bool:
+    """Offsets such as -05:00 are told from ranges by a T or by seconds, or else by the spacing."""
+    if len(start) <= len("00:00"):
+        return True
+    first, last = (60 * int(time[-5:-3]) + int(time[-2:]) for time in (start, end))
+    return 0 < (last - first) % 1440 <= 60
+
+
+def _instant(text: str, day_first: bool) -> Stamp | None:
+    from dateutil import parser
+
+    for pattern, written in _REWRITES:
+        text = pattern.sub(written, text)
+    text, is_midnight = _MIDNIGHT.subn("00", re.sub(r"\b(aaa|bbb)$", lambda m: m[0].upper(), text))
+    zones: list[tuple[str | None, int | None]] = []
+
+    def note(name: str | None, offset: int | None) -> int:
+        zones.append((name, offset))
+        return 0
+
+    try:
+        one, other = (
+            parser.parse(
+                text, default=day, dayfirst=day_first and not text[:4].isdigit(), tzinfos=note
+            )
+            for day in _DEFAULTS
+        )
+    except (ValueError, OverflowError):
+        return None
+    name, offset = zones[0] if zones else (None, None)
+    time = timedelta(days=is_midnight, hours=one.hour, minutes=one.minute, seconds=one.second)
+    seconds = round(time.total_seconds() + one.microsecond / 1e6)  # a spreadsheet's are inexact
+    day = one.date() if one.month == other.month else None
+    return Stamp(day, seconds, offset, name or "" if offset is None else "")
