@@ -3,13 +3,24 @@
 import json
 from typing import Any
 
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema
+
 from .models import Scenario
 
 _SHORT_FORMS = {"topology": "type", "method": "name", "delay": "type"}
 
 
+class _Generator(GenerateJsonSchema):
+    def encode_default(self, dft: Any) -> Any:
+        """Models are built when first used, and pydantic 2.10 does not count a default as a use."""
+        if isinstance(dft, BaseModel):
+            dft.model_rebuild()
+        return super().encode_default(dft)
+
+
 def schema_text() -> str:
-    schema = Scenario.model_json_schema()
+    schema = Scenario.model_json_schema(schema_generator=_Generator)
     definitions, keys = schema["$defs"], schema["properties"]
     for key, selector in _SHORT_FORMS.items():
         long = keys[key]
