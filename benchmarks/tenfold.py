@@ -1,8 +1,10 @@
 """Ten times the size should cost about ten times as much, in the work around the solver too."""
 
+import io
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr
 from pathlib import Path
 from statistics import median
 
@@ -27,7 +29,8 @@ def _tenfold(work: str, seconds: Callable[[int], float], size: int) -> str:
 def _sweep_seconds(runs: int) -> float:
     points = combinations([f"market.demand=1..{runs}"])
     plan = Plan("market-table", ["stop.max_iterations=0"], [], points)
-    with tempfile.TemporaryDirectory() as folder:
+    # Each run would say that it met its limit.
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
         began = time.perf_counter()
         run_sweep(plan, Launch(), Path(folder), overwrite=False, quiet=True, report=False)
         return time.perf_counter() - began

@@ -14,11 +14,14 @@ from dualprox.core.arrays import Floats, Ints
 _MOST_PAIRS, _FEWEST_PIVOTS, _SWEEPS = 250_000, 20, 80
 
 
-def layout(count: int, edges: Ints) -> Floats:
-    """A row of two coordinates for each node, with the longer extent first."""
+def layout(count: int, edges: Ints, most_pivots: int = 500) -> Floats:
+    """A row of two coordinates for each node, with the longer extent first.
+
+    The time is that of count times the pivots, and more of them give finer detail.
+    """
     if count < 3:
         return np.column_stack([np.arange(count), np.zeros(count)])
-    pivots, hops = _hops_from_pivots(count, edges)
+    pivots, hops = _hops_from_pivots(count, edges, most_pivots)
     squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     places = _principal(centred)
@@ -42,11 +45,11 @@ def layout(count: int, edges: Ints) -> Floats:
     return _principal(np.column_stack([z.real, z.imag]))
 
 
-def _hops_from_pivots(count: int, edges: Ints) -> tuple[Ints, Floats]:
+def _hops_from_pivots(count: int, edges: Ints, most: int) -> tuple[Ints, Floats]:
     """Each pivot is the node farthest from the earlier ones. Islands count as just out of reach."""
     graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count)).tocsr()
     pivots, columns, nearest = [], [], np.full(count, np.inf)
-    for _ in range(min(count, max(_FEWEST_PIVOTS, _MOST_PAIRS // count))):
+    for _ in range(min(count, most, max(_FEWEST_PIVOTS, _MOST_PAIRS // count))):
         pivots.append(int(nearest.argmax()))
         columns.append(shortest_path(graph, directed=False, unweighted=True, indices=pivots[-1]))
         nearest = np.minimum(nearest, columns[-1])

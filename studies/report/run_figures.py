@@ -168,7 +168,7 @@ def network(names: list[str], edges: list[tuple[int, int]]) -> Figure:
     angles = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     if not named:
-        places = layout(len(names), np.array(edges))
+        places = layout(len(names), np.array(edges), most_pivots=50)
     figure, (axes,) = panels(height=2.2 if len(names) <= 8 else 3.8)
     links = [places[list(edge)] for edge in edges]
     axes.add_collection(LineCollection(links, colors=GREY, linewidths=0.8 if named else 0.4))

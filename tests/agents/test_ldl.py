@@ -7,12 +7,13 @@ from scipy import sparse
 import dualprox
 from dualprox.agents.ldl import Ldl
 
+ABOVE = np.triu_indices(3)
 SOUND = np.array([[2.0, 1, 1], [1, 3, 1], [1, 1, -4]])
 BROKEN = [np.ones((3, 3)), np.where(np.eye(3), np.nan, SOUND), np.where(np.eye(3), np.inf, SOUND)]
 
 
 def upper(matrix):
-    return sparse.triu(matrix, format="csc")
+    return sparse.csc_array((matrix[ABOVE], ABOVE))
 
 
 @pytest.mark.parametrize("first", [[], [SOUND]], ids=["at first", "in an update"])
