@@ -46,7 +46,10 @@ def resolved(source: Source, spec: Scenario) -> dict[str, Any]:
 def _with_columns(given: Any, checked: Any) -> Any:
     """A DataFrame's titles are in the model's columns, and would be lost from its array."""
     if isinstance(given, Mapping) and isinstance(checked, Model):
-        return {key: _with_columns(v, getattr(checked, key, None)) for key, v in given.items()}
+        data = {key: _with_columns(v, getattr(checked, key, None)) for key, v in given.items()}
+        if any(hasattr(value, "iloc") for value in given.values()):  # its index may set a key
+            data |= {key: getattr(checked, key) for key in checked.model_fields_set - data.keys()}
+        return data
     return checked if hasattr(given, "columns") and isinstance(checked, Mapping) else given
 
 

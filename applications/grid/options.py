@@ -183,6 +183,17 @@ class Periods(Model):
     available: Available | None = None
     ramp: Ramp | None = None
     storage: Annotated[list[Storage], BeforeValidator(_as_list)] = Field(default_factory=list)
+    times: list[Text] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _times_of_index(cls, data: Any) -> Any:
+        """A DataFrame or a Series with an index of times gives the stamps."""
+        given = data if isinstance(data, dict) and "times" not in data else {}
+        for index in (getattr(given.get(key), "index", None) for key in ("load", "available")):
+            if index is not None and hasattr(index, "strftime"):
+                return {**data, "times": list(map(str, index))}
+        return data
 
 
 def _case(value: Any, as_path: ValidatorFunctionWrapHandler) -> Any:

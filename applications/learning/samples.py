@@ -88,7 +88,9 @@ def _find_layout(sheet: Sheet, target: str) -> Layout:
     if next(sheet.first_lines(","), None) is None:
         raise InputError(f"{sheet.path}:1: the file is empty. Give a header and the samples.")
     named = named_layout(sheet, merit)
-    if named and (sheet.headed or not any(map(is_number, named.heads))):
+    if named and (
+        sheet.headed or not any(map(is_number, named.heads)) or _is_header(named, target)
+    ):
         return named
     try:
         plain = find_layout(sheet)
@@ -96,9 +98,7 @@ def _find_layout(sheet: Sheet, target: str) -> Layout:
         if layout := named or named_layout(sheet, len):
             return layout
         raise
-    if named and not plain.heads and named.line <= plain.line and _is_header(named, target):
-        return named
-    if plain.heads:
+    if any(plain.heads[1:]):
         return replace(plain, named=True)
     if not target.isdecimal() or not 1 <= int(target) <= plain.width:
         raise InputError(
@@ -112,19 +112,25 @@ def _find_layout(sheet: Sheet, target: str) -> Layout:
 
 
 def _is_header(layout: Layout, target: str) -> bool:
-    """Whether a first row that holds numbers, and names the target, is a header all the same."""
+    """Whether a row that holds numbers, and names the target, is a header all the same."""
     heads = list(filter(None, layout.heads))
+    above = (row for line, row in layout.sheet.head(layout.delimiter) if line < layout.line)
+    if any(
+        len(row) == len(layout.heads) and any(map(is_number, row)) and not is_word(row[0])
+        for row in above
+    ):
+        return False
     column = _places(layout.heads, target)[0]
     if not is_number(target):
         return layout.heads[column] not in layout.cells(column)
-    if is_counting(heads) or any(
-        is_word(head) and any(map(is_number, layout.cells(at)))
-        for at, head in enumerate(layout.heads)
-    ):
+    worded = (at for at, head in enumerate(layout.heads) if is_word(head))
+    if any(is_number(cell) for at in worded for cell in layout.cells(at)):
         return True
-    if target.isdecimal() and 1 <= int(target) <= len(heads):
+    if target.isdecimal() and 1 <= int(target) <= len(heads) and not is_counting(heads):
         return False
-    warn(f"{layout.sheet.path}:{layout.line}: this row holds {target}, so it is the header.")
+    if heads[0] != "0" or not is_counting(heads):  # pandas numbers its columns from 0
+        place = f"{layout.sheet.path}:{layout.line}"
+        warn(f"{place}: this row holds {target}, so it is taken for the header, and not for data.")
     return True
 
 

@@ -56,6 +56,7 @@ ROWS = "sell,1.5,20\nbuy,3,50\nask,7,30\n"
 FURNISHED = {
     "title": "Export, of Monday\n\n{head}\n{rows}",
     "units": "{head}\n,MW,MW\n{rows}",
+    "dashes": "{head}\n,-,-\n{rows}",
     "a break in a head": "{broken}\n{rows}",
     "totals": "{head}\n{rows}Total,11.5,100\n",
     "extremes": "{head}\n{rows}Max,7,50\nMin,1.5,20\n",

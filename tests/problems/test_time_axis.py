@@ -38,6 +38,7 @@ SPELLINGS = [
     ("time", "%Y-%m-%d %H:%M"),
     ("", "%Y-%m-%dT%H:%M:%S%z"),
     ("when", lambda t: t.isoformat()),
+    ("when", lambda t: t.tz_convert("America/New_York").isoformat(" ", "minutes")),
     ("when", lambda t: t.tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ")),
     ("Time Stamp", "%m/%d/%Y %H:%M:%S"),
     ("Time Stamp", "%d/%m/%Y %H:%M"),
@@ -120,6 +121,11 @@ def test_quarter_hours_across_a_change_of_the_clock(zone, day, caplog):
         ("day;hour", ["Mon;23", "Mon;24", "Tue;1"], 1, ""),
         ("month", ["2024-01", "2024-02", "2024-03", "2024-04"], 730, ""),
         ("time", ["00:00:02", "00:59:58", "02:00:01"], 1, ""),
+        ("date;hour", [f"2023-11-05;{hour}" for hour in (1, 2, 25, 3, 4)], 1, ""),
+        ("date;period", ["2023-01-01;47", "2023-01-01;48", "2023-01-02;1"], 0.5, ""),
+        ("month;day", ["12;30", "12;31", "1;1"], 24, ""),
+        ("Date/Time", ["02/28 23:00", "02/28 24:00", "03/01 01:00"], 1, ""),
+        ("time", [f"2024-01-0{d} {h % 24}:00" for d in (1, 2) for h in range(1, 25)], 1, ""),
         ("", ["Mon", "Tue", "Wed"], 24, ""),
         ("hour", [1, 10, 2, 3], 1, "'hour 2' is out of order"),
         ("step", [1, 2, 4, 5], 1, "'step 4' follows 'step 2'"),
@@ -167,6 +173,16 @@ def test_a_grid_result_carries_the_stamps_and_two_files_are_compared():
     assert columns("out/periods.csv")["time"] == times
     assert [each["demand"] for each in result.grid.periods] == pytest.approx([238, 306])
     assert "period 1 is '2024-06-01 10:00' in t.csv, but '2024-06-01 11:00'" in result.warnings[1]
+
+
+def test_an_index_of_times_is_checked_and_kept_for_a_resumed_run():
+    load = pd.Series([0.7, 0.9], pd.date_range("2024-06-01", periods=2, freq="30min"))
+    first = dualprox.solve(day(load=load), overrides={"stop.max_iterations": 1}, out="out")
+    assert "0.5 h apart" in first.warnings[0]
+    result = dualprox.resume("out", overrides={"stop.max_iterations": 9999})
+    assert result.tables["periods"]["time"].tolist() == list(map(str, load.index))
+    with pytest.raises(dualprox.InputError, match="1 times for 2 periods"):
+        dualprox.solve(day(load=load, times=["9:00"]))
 
 
 def test_stamps_are_no_part_of_the_problem():

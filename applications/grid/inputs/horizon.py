@@ -40,7 +40,7 @@ class Horizon:
     gen_max: Floats
     ramp: Floats  # MW from one period to the next, by generator; infinite if unlimited
     stores: Stores
-    times: list[str] | None  # each period's stamp, if a file gives them
+    times: list[str] | None  # each period's stamp, if they are given
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -69,7 +69,7 @@ def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> 
         gen_max,
         periods.hours * _ramps(periods, list(available), case, grid),
         _stores(periods, case, grid),
-        profiles.times(),
+        profiles.times(count),
     )
 
 

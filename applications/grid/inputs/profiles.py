@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dualprox.core.arrays import Floats
-from dualprox.problems.readers.tables.profiles import Profiles, read_profiles
+from dualprox.problems.readers.tables.profiles import Profiles, check_times, read_profiles
 from dualprox.problems.readers.text import quoted, warn
 from dualprox.problems.schema.fields import Mistake, existing
 
@@ -68,8 +68,14 @@ class ProfileReader:
         pmax = self.case.gen[np.array(list(columns)) - 1, COLUMN["PMAX"] - 1]
         return dict(zip(columns, _as_mw(path, given, profiles, pmax).T, strict=True))
 
-    def times(self) -> list[str] | None:
-        """Each period's stamp, from the first file that has them."""
+    def times(self, count: int) -> list[str] | None:
+        """Each period's stamp, from the scenario or else from the first file that has them."""
+        if (given := self.periods.times) is not None:
+            if len(given) != count:
+                cause = f"there are {len(given)} times for {count} periods. Give one for each."
+                raise Mistake(cause, "times")
+            check_times("grid.periods.times", given, self.periods.hours)
+            return given
         dated = [
             (path, p.starts, p.times or [])
             for path, p in self._files.items()

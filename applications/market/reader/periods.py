@@ -74,7 +74,7 @@ class OtherColumns:
         sure.sort(key=lambda at: at != self._given)
         vague = [at for at in self._clocks if at not in sure and self._is_filled(at)]
         for at in sure + vague:
-            finer = _crossed(period, self._numbers(at))
+            finer = _crossed(period, self._numbers(at)) if splitting else self._numbers(at)
             if at == self._given or finer.max() > period.max():
                 if at not in sure and not _has_auctions(finer, supplies, None if sure else agent):
                     continue
@@ -121,7 +121,9 @@ class OtherColumns:
             return
         values = self._coded[at].numbered(as_seen(text).casefold() for text in texts)[filled]
         period, supplies = period[filled], supplies[filled]
-        if _crossed(period, values).max() < len(np.unique(period)):
+        one_each = np.zeros(period.max() + 1, np.int64)
+        one_each[period] = values
+        if (one_each[period] == values).all():
             return
         if (
             at in self._clocks

@@ -37,7 +37,7 @@ def _numeric(layout: Layout) -> list[int]:
     for column in range(layout.has_index, layout.width):
         head, cells = layout.head(column), layout.cells(column)
         is_text = head and cells and all(is_word(cell) or is_time_stamp(cell) for cell in cells)
-        if not is_text and (cells or (head and headed)):
+        if not is_text and (cells or (head and headed and column < len(layout.sample[0]))):
             found.append(column)
     if not found:
         raise no_numbers(layout.sheet)

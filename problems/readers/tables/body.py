@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
-from itertools import chain
+from itertools import chain, takewhile
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dualprox.core.limits import MAX_VALUES
 
 from ..text import quoted, warn
 from .cells import Chunk, is_comment
-from .furniture import is_footnote, is_summary, is_word, may_hold_remarks
+from .furniture import is_footnote, is_summary, is_total, is_word, may_hold_remarks
 from .layout import Layout
 from .numerals import Cells, Numerals, is_number
 from .totals import question_last_row, summary_rows
@@ -42,12 +43,15 @@ class Body:
         self._repeats = [row for row in (layout.heads, layout.units) if row and worded]
         self._left_out: dict[int, str] = {}  # line -> label
         self._suspects: dict[int, str] = {}  # rows with such a label that could be data
+        self._mixed: dict[int, bool] = {}  # a chunk's first line -> whether it needs a close look
 
     def __iter__(self) -> Iterator[Chunk]:
         layout, usual = self.layout, 0
         for lines, rows in self.sheet.chunks(layout.delimiter, layout.after):
             usual = usual or len(rows[0])
-            if self._left_out or self._may_hold_others(rows):
+            if lines[0] not in self._mixed:
+                self._mixed[lines[0]] = self._may_hold_others(rows)
+            if self._mixed[lines[0]] or lines[-1] in self._left_out:
                 kept = [at for at, line in enumerate(lines) if self._is_data(line, rows[at])]
                 lines, rows = [lines[at] for at in kept], [rows[at] for at in kept]
             if set(map(len, rows)) != {layout.width} or layout.heads[-1:] == [""]:
@@ -66,14 +70,15 @@ class Body:
     def words(self, column: int) -> list[str]:
         return [row[column].strip() for chunk in self for row in chunk.rows]
 
-    def numbers(self, empty: str = "", names: Container[str] = ()) -> tuple[Ints, Floats]:
+    def numbers(
+        self, empty: str = "", names: Container[str] = (), in_footer: bool = False
+    ) -> tuple[Ints, Floats]:
         """The line of each row, and its numbers. Rows that prove to be totals stay out.
 
         `empty` is the remedy for an empty cell, and `names` are labels known to be no totals.
+        With `in_footer`, totals stand only at the end, and there need no proof.
         """
         sheet, width = self.sheet, len(self.numeric)
-        if self.layout.width == 1:
-            self._refuse_gaps()
         numerals = Numerals.of(sheet, self.layout.delimiter, self.cells(self.numeric), empty)
         parts, places, count = [np.empty(0)], [np.empty(0, np.int64)], 0
         for group in self.cells(self.numeric):
@@ -84,12 +89,19 @@ class Body:
                     f"{sheet.path}: more than {MAX_VALUES:,} numbers, the limit. Use fewer."
                 )
         lines, values = np.concatenate(places), np.concatenate(parts).reshape(-1, width)
+        if self.layout.width == 1 and len(lines):
+            self._refuse_gaps(lines)
         suspects = {line: label for line, label in self._suspects.items() if label not in names}
         if len(lines) > 2 and self._ends_unlabelled():
             suspects[int(lines[-1])] = ""
         if not suspects and not self._left_out:
             question_last_row(sheet.path, values)
-        totals = summary_rows(sheet.path, lines, values, suspects)
+        totals = []
+        if in_footer:
+            footer = list(takewhile(suspects.__contains__, lines[:0:-1].tolist()))
+            totals = list(takewhile(lambda line: is_total(suspects[line]), footer))
+            suspects = {line: suspects[line] for line in footer}
+        totals = summary_rows(sheet.path, lines, values, suspects, totals)
         self._left_out |= {line: suspects[line] for line in totals}
         self.warn_of_totals()
         kept = ~np.isin(lines, totals)
@@ -121,10 +133,12 @@ class Body:
 
     def _may_hold_others(self, rows: list[list[str]]) -> bool:
         """A quick look, which spares most chunks the look at each row."""
+        if min(map(len, rows)) <= self._labels[-1]:
+            return True
         for column in self._labels:
-            cells = {row[column].strip() for row in rows if column < len(row)}
-            again = (row[column] for row in self._repeats if column < len(row))
-            if not cells.isdisjoint(again) or may_hold_remarks(cells):
+            cells = set(map(str.strip, set(map(itemgetter(column), rows))))
+            again = (row[column] in cells for row in self._repeats if column < len(row))
+            if any(again) or may_hold_remarks(cells):
                 return True
         return False
 
@@ -171,11 +185,8 @@ class Body:
             )
         return row[:width]
 
-    def _refuse_gaps(self) -> None:
+    def _refuse_gaps(self, lines: Ints) -> None:
         """In a single column an empty row and a missing value look the same."""
-        lines = [line for chunk in self for line in chunk.lines]
-        if not lines:
-            return
         if self.layout.heads and not self.layout.units and lines[0] > self.layout.after + 1:
             place = f"{self.sheet.path}:{self.layout.after + 1}"
             warn(f"{place}: the empty line below the header is no value.")

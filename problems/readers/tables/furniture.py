@@ -71,7 +71,9 @@ def is_footnote(row: list[str], delimiter: str = "") -> bool:
 
 def may_hold_remarks(cells: Iterable[str]) -> bool:
     """Whether any of these cells could start a comment, a footnote or a summary."""
-    return _REMARK.search("\n" + "\n".join(cells)) is not None
+    text = "\n" + "\n".join(cells)
+    words = text.encode(errors="replace").translate(None, b"0123456789.,+-eE\n")  # far quicker
+    return bool(words and _REMARK.search(text))
 
 
 def is_faulty_number(cell: str) -> bool:

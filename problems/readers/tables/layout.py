@@ -102,13 +102,18 @@ def find_layout(
     for at, (line, row) in enumerate(rows[start:], start):
         below = rows[at + 1][1] if at + 1 < len(rows) else []
         is_data = _is_data(row, delimiter) or bool(is_value and any(map(is_value, row)))
+        is_data = is_data or (sure and len(row) > 1 and any(map(is_number, row)))
         if is_single and not is_data:  # the head of a single column may hold spaces
             row = [" ".join(row)]
         # Below a header, numbers are data, unless the row starts as only a header does.
         is_open = not (sure or _spans(header[1], row)) or bool(
             is_header and is_word(row[0]) and is_header([row[0], ""], [])
         )
-        if header[1] and len(header[1]) >= len(_trimmed(row)) and _is_units(row, below):
+        if (
+            _spans(header[1], row)
+            and len(header[1]) >= len(_trimmed(row))
+            and _is_units(row, below)
+        ):
             units = row
         elif is_header and (is_open or not is_data) and is_header(row, below):
             header, units, sure = (line, row), [], True
@@ -144,8 +149,7 @@ def named_layout(sheet: Sheet, merit: Callable[[list[str]], int]) -> Layout | No
             score = merit(row)
             if (key := (score > 2 and delimiter != " ", score)) > best:
                 (end, under), (_, below) = [*rows[at + 1 : at + 3], (0, []), (0, [])][:2]
-                is_rule = any(under) and not "".join(under).strip(" :-\u2013")
-                after, units = (end, under) if is_rule or _is_units(under, below) else (line, [])
+                after, units = (end, under) if _is_units(under, below) else (line, [])
                 best, layout = key, Layout(sheet, delimiter, line, after, row, units, named=True)
     return layout
 
@@ -215,8 +219,10 @@ def _delimiter(sheet: Sheet) -> str:
     last = re.sub('"[^"]*"', "0", lines[-1]) if lines else ""
     if last.count(",\t") == last.count("\t"):
         last = last.replace("\t", "")
-    if " " not in last and len(lines) > 1 and "\t" in lines[-2] and "\t" in sheet.delimiters:
-        last += "\t"  # the last row's other cells are empty
+    # A row may stop at its last filled cell, so the rows of numbers above it count too.
+    if not re.search("[;\t|]", last):
+        above = (re.sub('"[^"]*"', "0", line) for line in lines[-5:] if line[:1].isdigit())
+        last += "".join(re.findall("[;|]|(?<!,)\t", "".join(above))) * (" " not in last)
     return next((mark for mark in sheet.delimiters if mark in last), sheet.delimiters[-1])
 
 
@@ -231,7 +237,8 @@ def _end_of_preamble(rows: list[_Row]) -> int:
             return start
         wider = all(len(filled) > sum(map(bool, above)) for _, above in rows[:at])
         below = rows[at + 1][1] if at + 1 < len(rows) else []
-        if len(filled) > 1 and not _is_remark(row) and not _is_units(row, below):
+        is_units = at and _spans(rows[at - 1][1], row) and _is_units(row, below)
+        if len(filled) > 1 and not _is_remark(row) and not is_units:
             start = at if wider or all(map(is_word, filled)) else start
     return 0
 
@@ -253,18 +260,20 @@ def _is_data(row: list[str], delimiter: str) -> bool:
 
 
 def _is_units(row: list[str], below: list[str]) -> bool:
-    """A row with no value in it, which holds only units, or a unit above a number."""
+    """A row with no value in it, which holds only units or dashes, or units above the numbers."""
     if any(is_number(cell) or is_time_stamp(cell) for cell in row):
         return False
+    if not "".join(row).strip(" :-\u2013"):  # as a row of data, it would have a label or a time
+        return any(is_word(cell) or is_time_stamp(cell) for cell in below)
     above_numbers = [a.strip("[]()") for a, b in zip(row, below, strict=False) if is_number(b)]
     worded = [cell for cell in above_numbers if cell.strip(" -\u2013")]
-    is_mostly = 2 * sum(map(is_unit, worded)) >= len(worded) > 0 and max(map(len, worded)) > 1
+    is_mostly = 2 * sum(map(is_unit, worded)) > len(worded) and max(map(len, worded)) > 1
     return is_units_row(row) or is_mostly or is_units_row(above_numbers)
 
 
 def _spans(header: list[str], row: list[str]) -> bool:
     """Whether the words above a row head its columns, and are not a title in the first cell."""
-    return len(_trimmed(header)) >= min(2, len(_trimmed(row)))
+    return len(_trimmed(header)) >= min(2, len(_trimmed(row)) or 1)
 
 
 def _trimmed(row: list[str]) -> list[str]:

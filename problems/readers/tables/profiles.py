@@ -55,13 +55,14 @@ def read_profiles(path: Path, word: str, hours: float, alone: bool = False) -> P
         raise InputError(f"{path}:{layout.line}: {cause}")
     question_first_row(layout)
     notes = [at for at in range(layout.width) if at not in clocks + columns]
+    counted = [at for at in clocks if re.search(r"\d", layout.cells(at)[0])]
 
     def fits(row: list[str]) -> bool:
-        return body.has_numbers(row) and not any(is_summary(row[at]) for at in clocks)
+        return body.has_numbers(row) and not any(is_summary(row[at]) for at in counted)
 
     body = Body(layout, columns, clocks, fits, notes=True)
     body.refuse_numbers_in(notes)
-    lines, values = body.numbers("Give every profile a number for each period.")
+    lines, values = body.numbers("Give every profile a number for each period.", in_footer=True)
     if not len(lines):
         raise InputError(f"{path}:1: no rows follow the header. Add one for each period.")
     for row, at in np.argwhere(np.isinf(values))[:1].tolist():
@@ -74,6 +75,18 @@ def read_profiles(path: Path, word: str, hours: float, alone: bool = False) -> P
     head, unit = layout.head(columns[0]), layout.unit(columns[0])
     title = head if unit in head else f"{head} ({unit})"
     return Profiles(values[order], numbers, words, title, times, starts)
+
+
+def check_times(key: str, times: list[str], hours: float) -> None:
+    """Stamps that a scenario gives beside its lists, which stay in their order."""
+    try:
+        axis = read_axis([Column("time", times)])
+    except Unreadable as fault:
+        warn(f"{key}: {fault}, so the order and the steps are not checked.")
+    else:
+        Steps(Path(key), range(1, len(times) + 1), axis).check_periods(
+            hours, _HOURS_KEY, sort=False
+        )
 
 
 def bare_head(cell: str) -> str:
@@ -95,7 +108,7 @@ def number_in(cell: str) -> int | None:
 def _with_decimal_commas(sheet: Sheet) -> Sheet:
     """Factors with decimal commas look like two columns of whole numbers."""
     lines = [line.strip() for _, line in sheet.first_lines("\t") if not is_comment(line)]
-    data = [line for line in lines if "," in line or is_number(line)]
+    data = [line for line in lines if is_number(line) or re.search("[,;|\t]", line)]
     if len(sheet.delimiters) > 1 and data and all(re.fullmatch(r"[01](,\d+)?", n) for n in data):
         return replace(sheet, delimiters=(";",))
     return sheet
@@ -104,6 +117,8 @@ def _with_decimal_commas(sheet: Sheet) -> Sheet:
 def _is_header(alone: bool, row: list[str], below: list[str]) -> bool:
     """Heads may be numbers, so whole numbers and words are one, unless the next row is alike."""
     cells = list(filter(None, row))
+    if below and len(cells) == sum(map(bool, below)) == 1:  # one column, beside empty ones
+        row = cells
     if not all(is_word(cell) or number_in(cell) is not None for cell in cells):
         return False
     if any(map(is_compact_date, cells)) or (is_comment(row[0]) and row[0] != "#"):
@@ -189,6 +204,7 @@ def _timed(
     layout, path, order = body.layout, body.sheet.path, np.arange(len(lines))
     divider = next((at for at in notes if _divides(body.words(at))), None)
     name = "" if divider is None else layout.head(divider) or f"column {divider + 1}"
+    clocks = clocks[layout.has_index :] or clocks
     columns = [Column(layout.head(at), _filled_down(body.words(at))) for at in clocks]
     axis = None
     try:

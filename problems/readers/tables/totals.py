@@ -16,8 +16,10 @@ _ROUNDING = 0.01
 _FEWEST_TO_SUSPECT = 4
 
 
-def summary_rows(path: Path, lines: Ints, values: Floats, suspects: dict[int, str]) -> list[int]:
-    """The lines of the labelled rows whose numbers bear the label out.
+def summary_rows(
+    path: Path, lines: Ints, values: Floats, suspects: dict[int, str], known: list[int]
+) -> list[int]:
+    """The lines of the labelled rows whose numbers bear the label out, or are `known` to.
 
     The others are data: a constraint may well be called total, and a bound max.
     """
@@ -28,7 +30,9 @@ def summary_rows(path: Path, lines: Ints, values: Floats, suspects: dict[int, st
     for count, at in enumerate(np.flatnonzero(is_suspect).tolist()):
         line, row, place = int(lines[at]), values[at], at - count
         label, blocks, start = suspects[line], (data[start:place], data[:place], data), place
-        if label and not is_total(label):
+        if line in known:
+            found.append(line)
+        elif label and not is_total(label):
             found += [line] * (place == len(data) and _is_statistic(row, data))
         elif any(_sums_up(row, block).any() for block in blocks):
             found.append(line)

@@ -5,15 +5,16 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from dualprox.core.arrays import Bools, Floats
+from dualprox.core.arrays import Bools, Floats, Ints
 
 from ..tables.furniture import as_seen
 from ..text import quoted
 from .heads import Part, part_of
-from .stamps import DAY, HOUR, Stamp, read_stamps
+from .stamps import DAY, HOUR, NO_YEAR, Stamp, read_stamps
 
 # 7, 07, 7.0, H7, HE07, Q3 or period 7; a star or a B marks the second of a repeated hour.
 _COUNTER = re.compile(
@@ -23,7 +24,9 @@ _SUMMER = re.compile(r"[A-Z]{1,2}DT|[CEWM]EST|MESZ|BST")
 _YES = frozenset(["y", "yes", "true", "1", "b", "*"])
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _UNIX_DAY, _EXCEL_DAY = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
-_ANY_LEAP_YEAR = 2000
+_LEAP_YEAR = 1904  # for dates without a year that include 29 February
+# The usual numbers of periods in a day.
+_IN_A_DAY = (24, 48, 96, 144, 288)
 
 
 class Unreadable(Exception):
@@ -106,7 +109,18 @@ def read_axis(columns: Sequence[Column]) -> Axis:
         _add_flag(axis, parts["flag"])
     if not axis.words:
         raise Unreadable(0, columns[0].cells[0])
+    if axis.dated and axis.span != DAY and count > 2:
+        _pass_midnight(axis.seconds)
     return axis
+
+
+def _pass_midnight(seconds: Floats) -> None:
+    """A trading day may run on past midnight under its own date, as in 23:00, 00:00, 01:00."""
+    step = np.median(np.diff(seconds))
+    for day in np.split(seconds, 1 + np.flatnonzero(np.diff(seconds // DAY))):
+        falls = np.flatnonzero(np.diff(day) == step - DAY)
+        if len(falls) == 1 and day[-1] < day[0]:
+            day[falls[0] + 1 :] += DAY
 
 
 def _key(cell: str, stamp: Stamp | None) -> Hashable:
@@ -131,9 +145,7 @@ def _add_days(axis: Axis, stamps: list[Column], parts: dict[Part, Column]) -> No
         days = [stamp.day for stamp in _all_stamps(column)]
         if None in days:
             raise Unreadable(days.index(None), column.cells[days.index(None)])
-        axis.seconds += [DAY * day.toordinal() for day in days if day]
-        axis.words.append(column.cells)
-        axis.span, axis.dated, axis.stamped = DAY, True, True
+        _add_dates(axis, [day for day in days if day], column.cells)
         _add_times(axis, column)
     elif "month" in parts and ("day" in parts or "year" in parts):
         _add_calendar(axis, parts)
@@ -149,14 +161,23 @@ def _add_days(axis: Axis, stamps: list[Column], parts: dict[Part, Column]) -> No
         axis.span, axis.measured = DAY, column.part == "day"
 
 
+def _add_dates(axis: Axis, dates: list[date], words: Sequence[str]) -> None:
+    days = np.array([day.toordinal() for day in dates])
+    if NO_YEAR <= dates[0].year <= _LEAP_YEAR:  # with no year, a long fall is New Year
+        length = 365 + (dates[0].year == _LEAP_YEAR)
+        days[1:] += length * np.cumsum(np.diff(days) < -length / 2)
+    axis.seconds += DAY * days
+    axis.words.append(words)
+    axis.span, axis.dated, axis.stamped = DAY, True, True
+
+
 def _add_calendar(axis: Axis, parts: dict[Part, Column]) -> None:
     count = len(axis.seconds)
     names = {name: str(number) for number, name in enumerate(_MONTHS.split(), 1)}
     months = Column("", [names.get(cell[:3].casefold(), cell) for cell in parts["month"].cells])
-    years = parts["year"].numbers() if "year" in parts else np.full(count, _ANY_LEAP_YEAR)
     days = parts["day"].numbers() if "day" in parts else np.ones(count)
-    if "year" not in parts and not ((months.numbers() == 2) & (days == 29)).any():
-        years = years + 1
+    year = _LEAP_YEAR if ((months.numbers() == 2) & (days == 29)).any() else NO_YEAR
+    years = parts["year"].numbers() if "year" in parts else np.full(count, year)
     dates = []
     for row, numbers in enumerate(zip(years, months.numbers(), days, strict=True)):
         try:
@@ -166,9 +187,7 @@ def _add_calendar(axis: Axis, parts: dict[Part, Column]) -> None:
     shown = slice(
         0 if "year" in parts else len("2000-"), None if "day" in parts else len("2000-01")
     )
-    axis.seconds += [DAY * day.toordinal() for day in dates]
-    axis.words.append([day.isoformat()[shown] for day in dates])
-    axis.span, axis.dated, axis.stamped = DAY, True, True
+    _add_dates(axis, dates, [day.isoformat()[shown] for day in dates])
 
 
 def _serial_seconds(column: Column) -> Floats | None:
@@ -226,6 +245,8 @@ def _add_counter(axis: Axis, column: Column) -> None:
         axis.stamped = True
     else:
         axis.words.append(_with_head(column))
+    if part == "hour":
+        values = _with_hour_25_in_place(values)
     if part in ("hour", "stamp") and _is_hhmm(values):
         axis.seconds += HOUR * (values // 100) + 60 * (values % 100)
         axis.span, axis.measured = 0, True
@@ -239,26 +260,35 @@ def _add_counter(axis: Axis, column: Column) -> None:
         _subdivide(axis, values - (values.min() >= 1), part)
 
 
+def _with_hour_25_in_place(hours: Floats) -> Floats:
+    """Some markets count 1, 2, 25, 3, where 25 is hour 2 again."""
+    before = hours[np.maximum.accumulate(np.where(hours == 25, 0, np.arange(len(hours))))]
+    return np.where((hours == 25) & (before <= 3) & (hours.max() == 25), before, hours)
+
+
 def _subdivide(axis: Axis, places: Floats, part: Part) -> None:
-    """`places` count the parts of a day or of an hour, from 0."""
-    whole = axis.span or HOUR
-    groups: dict[float, set[float]] = {}
-    for time, place in zip(axis.seconds.tolist(), places.tolist(), strict=True):
-        groups.setdefault(time, set()).add(place)
-    # Most days have the usual number of periods; the first and the last may be cut short.
-    sizes = [len(group) for group in groups.values()]
-    full = [size for size in sizes if 24 * size % (whole / HOUR * 24) == 0 or whole == HOUR]
-    usual = {"hour": 24, "quarter": 4 * whole / HOUR}.get(part) or max(full or sizes)
-    if places.max() > 1.1 * usual + 1 and whole == DAY and part != "hour" and len(groups) == 1:
-        usual = places.max() + 1
-    if places.max() > 1.1 * usual + 1 and whole == DAY:  # the count runs on through the days
-        axis.seconds, axis.dated = places * whole / usual, False
+    """`places` count from 0 within each day or hour, or else run on through all of them."""
+    whole, top = axis.span or HOUR, places.max() + 1
+    groups = [places[rows] for rows in _rows_by_value(axis.seconds)]
+    runs_on = len(groups) > 1 and all(a.max() < b.min() for a, b in pairwise(groups))
+    known = {"hour": 24, "quarter": 4 * whole / HOUR}.get(part)
+    if runs_on and top > 1.05 * (known or 0):
+        usual = known or max(len(np.unique(group)) for group in groups)
+        places = places % usual if whole == HOUR else places
+        if whole == DAY:
+            axis.seconds, axis.dated = np.zeros(len(places)), False
     else:
-        axis.seconds += (places % usual if whole == HOUR else places) * whole / usual
-    axis.measured = part in ("hour", "quarter") or (
-        axis.measured and len(groups) > 1 and bool(full)
-    )
+        near = (count for count in _IN_A_DAY if whole == DAY and abs(top / count - 1) < 0.05)
+        usual = known or next(near, top)
+    axis.seconds += places * whole / usual
+    is_usual = len(groups) > 1 and (whole == HOUR or usual in _IN_A_DAY)
+    axis.measured = known is not None or (axis.measured and is_usual)
     axis.span = HOUR if part == "hour" else 0
+
+
+def _rows_by_value(values: Floats) -> list[Ints]:
+    order = np.argsort(values, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(values[order])))
 
 
 def _unwrapped(values: Floats, least_top: float) -> Floats:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 from unicodedata import normalize
@@ -36,8 +37,11 @@ _TIMES = re.compile(r"(.*?(?<![\d:T])\d\d?:\d\d)-(\d\d?:\d\d)")
 _HOURS = re.compile(r"([01]?\d|2[0-3]) ?[-\u2013] ?([01]?\d|2[0-4])")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:\d\d){0,3}")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:.])(\d\d?)([-/.])(\d\d?)(?:\2\d\d| +\d\d?:)")
-# Two days that differ in year, month and day, to see which of these a stamp gives.
-_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)
+_DATE_AND_TIME = re.compile(r"(.{5,}?)[ T]+(\d\d?[ab]?:\d\d(?!.* \d{4}).*)", re.IGNORECASE)
+# Dates without a year get this one, in which no clock changed.
+NO_YEAR = 1901
+# Two days of different months, to see whether a stamp gives its own.
+_DEFAULTS = datetime(NO_YEAR, 1, 1), datetime(NO_YEAR, 3, 3)
 
 
 class Stamp(NamedTuple):
@@ -58,8 +62,9 @@ def is_compact_date(cell: str) -> bool:
 def read_stamps(cells: Sequence[str]) -> list[Stamp | None]:
     """One column's stamps, with None for a cell that is none."""
     texts = {cell: " ".join(normalize("NFKC", cell[:200]).split()) for cell in dict.fromkeys(cells)}
+    offsets = _end_in_offsets(list(texts.values()))
     readings = [
-        {cell: _stamp(text, day_first) for cell, text in texts.items()}
+        {cell: _stamp(text, day_first, offsets) for cell, text in texts.items()}
         for day_first in _orders(list(texts.values()))
     ]
     return list(map(min(readings, key=_days_travelled).__getitem__, cells))
@@ -83,15 +88,14 @@ def _days_travelled(stamps: dict[str, Stamp | None]) -> int:
     return sum(abs((later - earlier).days) for earlier, later in pairwise(days))
 
 
-def _stamp(text: str, day_first: bool) -> Stamp | None:
+def _stamp(text: str, day_first: bool, offsets: bool) -> Stamp | None:
     if hours := _HOURS.fullmatch(text):
         start, end = (HOUR * int(hour) for hour in hours.groups())
         return Stamp(None, start, length=(end - start) % DAY)
     if not is_time_stamp(text) and not is_compact_date(text):
         return None
-    # After a date, 09:00-10:00 might be an offset from UTC. A range goes up, by a little.
-    times = _TIMES.fullmatch(text)
-    ends = times.groups() if times and _is_range(*times.groups()) else _RANGE.split(text, 1)
+    times = None if offsets else _TIMES.fullmatch(text)
+    ends = times.groups() if times else _RANGE.split(text, 1)
     first, last = (_instant(end.strip(), day_first) for end in (ends[0], ends[-1]))
     if first is None or len(ends) == 1:
         return first
@@ -104,15 +108,23 @@ def _stamp(text: str, day_first: bool) -> Stamp | None:
     return first._replace(length=length if last.day else length % DAY)
 
 
-def _is_range(start: str, end: str) -> bool:
-    """Offsets such as -05:00 are told from ranges by a T or by seconds, or else by the spacing."""
-    if len(start) <= len("00:00"):
-        return True
-    first, last = (60 * int(time[-5:-3]) + int(time[-2:]) for time in (start, end))
-    return 0 < (last - first) % 1440 <= 60
+def _end_in_offsets(texts: list[str]) -> bool:
+    """After a date, 09:00-10:00 is a range or an offset from UTC. Offsets hardly vary."""
+    found = [each for each in map(_TIMES.fullmatch, texts) if each and len(each[1]) > len("00:00")]
+    return len({each[2] for each in found}) <= min(2, len(found) - 1)
 
 
 def _instant(text: str, day_first: bool) -> Stamp | None:
+    """A year of hours has few dates and few times of day, so the two are parsed apart."""
+    if parts := _DATE_AND_TIME.fullmatch(text):
+        day, time = _parsed(parts[1], day_first), _parsed(parts[2], day_first)
+        if day and day.day and time and not time.day:
+            return time._replace(day=day.day)
+    return _parsed(text, day_first)
+
+
+@lru_cache(maxsize=2**12)
+def _parsed(text: str, day_first: bool) -> Stamp | None:
     from dateutil import parser
 
     for pattern, written in _REWRITES:

@@ -28,7 +28,7 @@ class Steps:
     lines: Sequence[int]
     axis: Axis
 
-    def check_periods(self, hours: float, key: str, divider: str = "") -> Ints:
+    def check_periods(self, hours: float, key: str, divider: str = "", sort: bool = True) -> Ints:
         """The rows in the order to use them, as periods of this many hours.
 
         `key` sets the hours, and `divider` is the head of an ignored column of zones or the like.
@@ -41,7 +41,7 @@ class Steps:
             return np.arange(len(order))
         if self._falls().any():
             # A typical year takes each month from another year, and must stay as it is.
-            if not self.axis.dated or self._irregular(order).any():
+            if not (sort and self.axis.dated) or self._irregular(order).any():
                 self._warn_of_order("The rows are used as they stand, so sort them if need be.")
                 return np.arange(len(order))
             self._warn_of_order("The rows are put in order of time.")
