@@ -256,12 +256,19 @@ def test_quarters_clear_apart_and_the_result_carries_their_stamps():
         ("location", ["North", "South"], "'location' is ignored"),
         ("Gebotszone", ["DE", "AT"], "'Gebotszone' is ignored"),
         ("x", [1, 2, 3], "'x' is ignored"),
+        ("step", [1, 2, 3], "'step' is ignored"),
         ("period,hour", ["peak,8", "peak,9"], "'hour' is ignored"),
     ],
 )
 def test_bids_that_may_clear_wrongly_together_are_told(head, stamps, said, caplog):
     bids(head, stamps)
     assert said in caplog.text
+
+
+@pytest.mark.parametrize("head", ["HR", "hours", "year"])
+def test_a_figure_of_each_plant_is_no_period(head):
+    rows = "a,sell,20,50,7\nb,sell,25,9,9\nc,buy,60,40,0\nd,buy,60,40,0"
+    assert read_market(saved(f"name,role,price,quantity,{head}\n{rows}")).periods is None
 
 
 def test_the_times_of_orders_and_the_fuels_divide_nothing(caplog):

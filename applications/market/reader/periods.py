@@ -10,7 +10,7 @@ from dualprox.core.arrays import Bools, Ints
 from dualprox.problems.readers.tables.furniture import as_seen, is_time_stamp
 from dualprox.problems.readers.text import quoted, warn
 from dualprox.problems.readers.times.axis import Axis, Column, Unreadable, read_axis
-from dualprox.problems.readers.times.heads import names_delivery, part_of
+from dualprox.problems.readers.times.heads import may_count_other_things, names_delivery, part_of
 from dualprox.problems.readers.times.steps import Steps
 
 from .header import Header
@@ -69,10 +69,12 @@ class OtherColumns:
 
     def periods(self, lines: Ints, supplies: Bools, agent: Ints | None) -> Periods:
         """`agent` is None where the bids have no names."""
-        period, used, splitting = np.broadcast_to(np.int64(0), len(lines)), [], []
+        period = np.broadcast_to(np.int64(0), len(lines))
+        used: list[int] = []
+        splitting: list[int] = []  # those of the used columns that tell more periods apart
         sure = [at for at in self._clocks if at == self._given or self._is_sure(at)]
         sure.sort(key=lambda at: at != self._given)
-        vague = [at for at in self._clocks if at not in sure and self._is_filled(at)]
+        vague = [at for at in self._clocks if at not in sure and self._may_be_time(at)]
         for at in sure + vague:
             finer = _crossed(period, self._numbers(at)) if splitting else self._numbers(at)
             if at == self._given or finer.max() > period.max():
@@ -152,6 +154,12 @@ class OtherColumns:
         head = self._header.cells[at]
         is_finer = self._given is not None and part_of(head) in ("quarter", "minute")
         return (is_finer or names_delivery(head)) and self._is_filled(at)
+
+    def _may_be_time(self, at: int) -> bool:
+        is_stamp = is_time_stamp(next(iter(self._coded[at].texts)))
+        return self._is_filled(at) and (
+            is_stamp or not may_count_other_things(self._header.cells[at])
+        )
 
     def _is_filled(self, at: int) -> bool:
         return "" not in self._coded[at].texts or part_of(self._header.cells[at]) == "flag"

@@ -15,8 +15,9 @@ _FOOTNOTES = r"(?:sources?|notes?)\s*:|generated |exported |end of |\*|©|```|\(
 _TOTAL = re.compile(rf"\W*{_TOTALS}", re.IGNORECASE)
 _SUMMARY = re.compile(rf"\W*(?:{_TOTALS}|{_STATISTICS})", re.IGNORECASE)
 _FOOTNOTE = re.compile(_FOOTNOTES, re.IGNORECASE)
+# It runs over every name in a table, so the commonest names, such as unit12, are ruled out first.
 _REMARK = re.compile(
-    rf"\n(?![\d-])(?:#|{_FOOTNOTES}|(?:source|note|generated|exported|end)s?$"
+    rf"\n(?![\d-]|[a-z]++\d)(?:#|{_FOOTNOTES}|(?:source|note|generated|exported|end)s?$"
     rf"|[^\w\n]*(?:{_TOTALS}|{_STATISTICS}))",
     re.IGNORECASE | re.MULTILINE,
 )

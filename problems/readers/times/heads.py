@@ -22,6 +22,10 @@ _HEAD = re.compile(
     rf"(?:{_DELIVERY}|local|utc|gmt|market|start|end)?(?P<word>{'|'.join(_PARTS)})s?"
     r"(?:ending|beginning|starting|start|end|ofday|ofyear|number|no|id)?(?:utc|gmt|local|[a-z][ep]t)?"
 )
+_DELIVERY_HEAD = re.compile(
+    rf"{_DELIVERY}|interval(?!s)|mtu|isp|ptu|halfhour|qh|quarterh|viertel|he$|stunde$|hora$|heure$"
+    r"|(?:hour|hr|period)(?:end|begin|start|ofday|id|no|number)"
+)
 
 
 def part_of(head: str) -> Part | None:
@@ -31,10 +35,16 @@ def part_of(head: str) -> Part | None:
 
 
 def names_delivery(head: str) -> bool:
-    """Whether the head surely says when power flows. A mere `date` may be that of the order."""
-    bare = _bare(head)
-    periods = re.match(rf"{_DELIVERY}|period|interval|mtu|isp|ptu|halfhour|qh|quarterh", bare)
-    return part_of(head) in ("hour", "flag") or bool(periods and part_of(head))
+    """Whether the head surely says when power flows.
+
+    A mere `date` may be that of the order, `hours` a duration, and `hr` a heat rate.
+    """
+    return part_of(head) is not None and _DELIVERY_HEAD.match(_bare(head)) is not None
+
+
+def may_count_other_things(head: str) -> bool:
+    """Such as `step`, `from` and `to`, which also number and bound the steps of an offer."""
+    return _bare(head) in ("step", "steps", "start", "end", "from", "to", "tag", "index")
 
 
 def _bare(head: str) -> str:
