@@ -243,6 +243,11 @@ def test_a_workbook_runs_alone_and_names_the_sheet_that_it_leaves():
     assert "only the sheet 'Sheet1' is read" in result.warnings[0]
 
 
+def test_a_cover_sheet_is_passed_over(caplog):
+    assert_is_the_four_bids(read_market(book([["Bids of 2024"], [], ["Draft"]], [TITLES, *ROWS])))
+    assert "only the sheet 'Sheet1' is read" in caplog.text
+
+
 def test_a_workbook_serves_wherever_a_table_does():
     assert read_array(book([["a", "b"], [1.234, "2"], [1, 5e-9]])).tolist() == [
         [1.234, 2],

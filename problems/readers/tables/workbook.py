@@ -17,6 +17,7 @@ from dualprox.core.limits import MAX_DATA_BYTES, MAX_VALUES, MAX_WORKBOOK_BYTES
 
 from ..text import opened, quoted, warn
 from .cells import Sheet
+from .numerals import is_number
 from .typed_cells import sheet_of_rows
 
 _Row = tuple[Any, ...]
@@ -27,7 +28,7 @@ _REMEDY = "Open the workbook in a spreadsheet program, recalculate it, and save 
 
 
 def read_workbook(path: Path) -> Sheet:
-    """The first visible sheet that holds anything. A formula gives the value that was saved."""
+    """The first visible sheet that holds a table. A formula gives the value that was saved."""
     with opened(path, MAX_DATA_BYTES) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions that openpyxl does not know
         try:
@@ -57,6 +58,7 @@ def _rows(path: Path, file: BinaryIO) -> Iterator[_Row]:
         visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
         filled = [sheet for sheet in visible if any(map(_is_filled, _cells(path, sheet)))]
         if len(filled) > 1:
+            filled.sort(key=lambda sheet: all(map(_is_prose, _cells(path, sheet))))
             first, second = (quoted(sheet.title) for sheet in filled[:2])
             warn(f"{path}: only the sheet {first} is read. To read {second}, move it to the front.")
         if not filled:
@@ -116,6 +118,12 @@ def _cells(path: Path, sheet: Any) -> Iterator[_Row]:
 
 def _is_filled(row: _Row) -> bool:
     return any(cell is not None for cell in row)
+
+
+def _is_prose(row: _Row) -> bool:
+    """A cover sheet has only such rows: one cell of text at most."""
+    cells = [cell for cell in row if cell is not None]
+    return len(cells) < 2 and not any(_is_formula(cell) or is_number(str(cell)) for cell in cells)
 
 
 def _is_formula(cell: Any) -> bool:
