@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property, wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +15,7 @@ from dualprox.core.arrays import Bools, Floats, Ints, spans
 
 from .functions.objective import Objective
 from .part import SHARED_SLOT, Part
-
-T = TypeVar("T")
+from .scaling import Scaling
 
 
 class Group:
@@ -39,6 +36,7 @@ class Group:
         self.wiring = wire(transport, placement, part.agents, part.starts, part.rows.keys, entries)
         self.exchange = self.wiring.exchange
         self.matrix, self.traffic = self.exchange.matrix, Traffic(self.exchange)
+        self.scaling = Scaling(part, self.exchange, self.traffic)
         self.entry_count = len(entries.value)
         self.theta_low = np.where(part.rows.sign > 0, 0.0, -np.inf)
         self.theta_high = np.where(part.rows.sign < 0, 0.0, np.inf)
@@ -46,7 +44,7 @@ class Group:
         self._has_inequalities = bool(part.rows.sign.any())
 
     def variant(self, objective: Objective, rhs: Floats) -> "Group":
-        """The same agents and matrix, in another problem."""
+        """The same agents, matrix and scaling, in another problem."""
         twin = copy(self)
         twin.objective, twin.rhs = objective, rhs
         return twin
@@ -96,16 +94,3 @@ class Group:
         mine, count = self.shared_row >= 0, sum(shared.rows for shared in self.part.shared)
         sums = [np.bincount(self.shared_row[mine], column[mine], count) for column in columns]
         return self.transport.reduce(np.concatenate(sums))[0].reshape(len(columns), count)
-
-
-def once_for_each_group(find: Callable[[Group], T]) -> Callable[[Group], T]:
-    """Remembers what takes exchanges to find. Like those, every call is made by all ranks."""
-    found: WeakKeyDictionary[Group, T] = WeakKeyDictionary()
-
-    @wraps(find)
-    def remembering(group: Group) -> T:
-        if group not in found:
-            found[group] = find(group)
-        return found[group]
-
-    return remembering

@@ -10,15 +10,13 @@ from dualprox.core.arrays import Floats, ratio
 
 from .functions.objective import Objective
 from .group import Group
-from .scales.units import units_of
+from .scaling import LOOSELY
 from .solvers.minimiser import Minimiser
 
 # In variables: from where a rank no longer fits the cache, and a block that does.
 SWEEP_FROM, _BLOCK = 100_000, 2**15
 # The matrix entries that NumPy visits in about the time that compiled kernels take to load.
 COMPILE_AFTER = 300_000_000
-# A heavier proximal weight than this many natural ones could round a real slope away.
-_HEAVIEST = 100.0
 _LAST_BITS = 5e-16
 
 
@@ -27,6 +25,7 @@ class Evaluation:
     """A point with what the stopping rule needs: the rank's cost, A x and |A| |x|."""
 
     x: Floats
+    theta: Floats
     value: float
     product: Floats
     magnitude: Floats
@@ -34,22 +33,23 @@ class Evaluation:
     exact: bool = True  # whether every inner loop reached its accuracy
     # A subgradient of the Lagrangian at x, or None if x minimises it; and the size of its terms.
     dual_residual: Floats | None = None
-    slopes: Floats | None = None
+    gradient_terms: Floats | None = None
 
     @classmethod
     def at(
         cls,
         group: Group,
         x: Floats,
+        theta: Floats,
         price: Floats,
         exact: bool = True,
         dual_residual: Floats | None = None,
-        slopes: Floats | None = None,
+        gradient_terms: Floats | None = None,
     ) -> "Evaluation":
         exchange = group.exchange
         magnitude = exchange.push(np.abs(group.without_transfers(x)), group.matrix.absolute)
         value, product = group.objective.value(x), exchange.push(x)
-        return cls(x, value, product, magnitude, price, exact, dual_residual, slopes)
+        return cls(x, theta, value, product, magnitude, price, exact, dual_residual, gradient_terms)
 
 
 class Response:
@@ -66,7 +66,7 @@ class Response:
     def evaluate(self, theta: Floats) -> Evaluation:
         price = self.group.exchange.pull(theta)
         x = self.minimise(price)
-        return Evaluation.at(self.group, x, price, self.minimise.exact)
+        return Evaluation.at(self.group, x, theta, price, self.minimise.exact)
 
 
 class ProximalResponse:
@@ -75,21 +75,23 @@ class ProximalResponse:
     def __init__(self, group: Group, accuracy: float) -> None:
         self.group = group
         self.minimise = Minimiser(group.objective, 1.0, accuracy)
-        self._slope_unit = np.nan_to_num(units_of(group).slopes, posinf=1.0)
+        self._weight = group.scaling.units.proximal_weights
+        self._gradient_size = np.nan_to_num(group.scaling.sizes.gradients, posinf=1.0)
 
-    def evaluate(self, theta: Floats, start: Floats, weight: Floats) -> Evaluation:
-        group = self.group
-        price, slopes = group.exchange.pull(theta), slope_sizes(group, theta, start)
-        heaviest = ratio(_HEAVIEST * (slopes + self._slope_unit), np.abs(start), otherwise=np.inf)
-        weight = np.minimum(weight, heaviest)
+    def evaluate(self, theta: Floats, start: Floats) -> Evaluation:
+        group, theta = self.group, self.group.project(theta)
+        price, terms = group.exchange.pull(theta), gradient_terms(group, theta, start)
+        # Heavier still, the step would be lost in the last bits of x, and show no gradient.
+        heaviest = ratio(LOOSELY * (terms + self._gradient_size), np.abs(start), otherwise=np.inf)
+        weight = np.minimum(self._weight, heaviest)
         self.minimise.weigh(weight)
         x = self.minimise(price - weight * start)
-        # A move in the last bits is rounding, and shows no slope.
+        # A move in the last bits is rounding, and shows no gradient.
         move = np.where(np.abs(start - x) > _LAST_BITS * np.abs(start), start - x, 0.0)
-        return Evaluation.at(group, x, price, self.minimise.exact, weight * move, slopes)
+        return Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)
 
 
-def slope_sizes(group: Group, theta: Floats, x: Floats) -> Floats:
+def gradient_terms(group: Group, theta: Floats, x: Floats) -> Floats:
     """For each variable, the total size of the terms that have to cancel at an optimum."""
     terms = group.objective.elementwise
     priced = group.exchange.pull(np.abs(theta), group.matrix.absolute)
@@ -124,7 +126,7 @@ class SweptResponse(Response):
         x = np.empty(objective.size)
         value, pieces, magnitudes = self._sweep(exchange.share(theta), x)
         magnitude = exchange.collect(magnitudes)
-        return Evaluation(x, value + objective.constant, exchange.collect(pieces), magnitude)
+        return Evaluation(x, theta, value + objective.constant, exchange.collect(pieces), magnitude)
 
     def _sweep(self, theta: Floats, x: Floats) -> tuple[float, Floats, Floats]:
         """The cost, A x and |A| |x|. With an empty x to fill, only A x is wanted."""

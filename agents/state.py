@@ -35,5 +35,8 @@ class Stateful:
             setattr(self, name, value)
         self.restored()
 
+    def migrate(self, version: int) -> None:
+        """After `restore`, mend what a checkpoint of this format meant otherwise."""
+
     def restored(self) -> None:
         """Rebuild whatever follows from the saved state."""

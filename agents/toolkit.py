@@ -13,8 +13,7 @@ from dualprox.core.arrays import Bools, Floats, ratio
 
 from .group import Group
 from .mixing import Mixing, metropolis
-from .scales.dust import natural_sizes
-from .scales.scaling import proximal_weights
+from .scaling import Data
 from .solvers.minimiser import Minimiser
 from .steps import local_bounds
 
@@ -49,7 +48,7 @@ class Agents:
     @property
     def ranges(self) -> Floats:
         """For each variable, about how far its set lets it move."""
-        return natural_sizes(self._group.objective)[2]
+        return Data.of(self._group.objective).width
 
     @cached_property
     def mixing(self) -> Mixing | None:
@@ -67,11 +66,10 @@ class Agents:
         """What is sent in this block shares the step's other messages, and adds only bytes."""
         return self._group.traffic.in_same_messages()
 
-    @cached_property
+    @property
     def natural_weights(self) -> Floats:
         """For each variable, a proximal weight that suits the units of the problem."""
-        with self._group.traffic.as_control():
-            return proximal_weights(self._group)
+        return self._group.scaling.units.proximal_weights
 
     def minimise(
         self, price: Floats, weight: Floats | float = 0.0, centre: Floats | None = None

@@ -1,5 +1,6 @@
 """Array types, and helpers for flat arrays that hold one segment per agent."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+# The error that rounding may leave in a sum, as a share of its terms.
+ROUNDING = 4e-15
+# Terms have cancelled if their sum is below this share of them.
+CANCELLED = 1e-12
 
 
 def starts_of(sizes: Ints) -> Ints:
@@ -35,6 +41,11 @@ def largest(values: Floats) -> float:
     sizes = np.abs(values)
     top = sizes.item(sizes.argmax()) if sizes.size else 0.0  # on short arrays, quicker than max
     return top if top == top else np.inf
+
+
+def rounded_up(value: float) -> float:
+    """To a power of two, because a maximum is one agent's own number, and other ranks see it."""
+    return math.ldexp(1.0, math.frexp(value)[1]) if 0 < value < math.inf else value
 
 
 def evenly_spaced(count: int, most: int) -> Ints:

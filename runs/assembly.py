@@ -63,7 +63,9 @@ def assemble(source: Source, transport: Transport, chosen: type[Method] | None =
     names, delay = problem.names, spec.delay_kind
     group = Group(problem.part, problem.placement, transport, problem.graph, names.__getitem__)
     if spec.method.name == registry.AUTO:
-        kind = chosen or registry.built_in(choose(group, _circumstances(spec, problem)))
+        kind = chosen or registry.built_in(
+            choose(group, _circumstances(source, spec, problem, group))
+        )
     else:
         kind = registry.find(spec.method.name)
     with transport.agreed():
@@ -99,11 +101,12 @@ def _require_distinct_names(
                 raise repeated_name(name)
 
 
-def _circumstances(spec: Scenario, problem: Problem) -> Circumstances:
+def _circumstances(source: Source, spec: Scenario, problem: Problem, group: Group) -> Circumstances:
     delay, private = spec.delay_kind, spec.results.private or _has_private_files(spec)
-    is_sparse = spec.topology.type != "auto" and problem.graph.hub() is None
-    neighbours_only = is_sparse or problem.part.facts.neighbours_only
-    return Circumstances(delay.is_delay, delay.rewards_asynchrony, private, neighbours_only)
+    has_no_centre = spec.topology.type != "auto" and problem.graph.hub() is None
+    apart = delay.is_delay or private or has_no_centre or problem.part.facts.neighbours_only
+    with located(source, "delay"):
+        return Circumstances(apart, delay.ticks_of_waiting(group, problem.names))
 
 
 def _options(spec: Scenario, method: type[Method], names: Names) -> SimpleNamespace:

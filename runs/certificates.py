@@ -1,6 +1,7 @@
-"""Proofs that a problem is infeasible or unbounded, found in the drift of the iterates.
+"""Where to look for a proof that there is no solution, and how to name what one has found.
 
-A direction is only a guess. Nothing is reported until it has been checked against the data.
+The iterates of such a problem run off, and their displacement is a guess at the proof. Nothing is
+reported until agents/proofs.py has verified it.
 """
 
 from dataclasses import dataclass
@@ -9,10 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from dualprox.agents.group import Group
-from dualprox.agents.methods.base import Drift, Method
-from dualprox.agents.probes import LeastViolation, straightening
-from dualprox.agents.scales.scaling import balance
-from dualprox.agents.solvers.minimiser import Minimiser
+from dualprox.agents.methods.base import Displacement, Method
+from dualprox.agents.methods.least_violation import LeastViolation
+from dualprox.agents.proofs import Verifier
 from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats, largest
 from dualprox.core.wording import listed
@@ -20,19 +20,10 @@ from dualprox.problems.problem import Problem
 
 from .signals import Timekeeper
 from .stopping import Monitor, Residuals
-from .yardsticks import Yardsticks
 
-_FIRST_LOOK = 30
-_MOST_BETWEEN_LOOKS = 2000
-# A proof must rule out every point up to this many times further out than the data and iterates.
-_REACH = 1e6
-# A drift is tried without its entries below these shares of the largest, the sparsest first.
-_CUTS = (0.3, 1e-3, 1e-7)
-# A row that is broken by less than this share of its least unit proves nothing.
-_DUST = 1e-7
-_MOST_NAMES = 20
-_STRAIGHTENING_ROUNDS = 300
+_FIRST_LOOK, _MOST_BETWEEN_LOOKS = 30, 2000
 _SEARCH_ROUNDS = 200
+_MOST_NAMES = 20
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class _Look:
-    """The run at an earlier iteration, from which its drift is measured."""
+    """The run at an earlier iteration, from which its displacement is measured."""
 
     k: int
     theta: Floats
@@ -55,17 +46,18 @@ class _Look:
 
 
 class Certifier:
-    """Watches a run for the drift that means there is no solution."""
+    """Watches a run for the displacement that means there is no solution."""
 
-    def __init__(
-        self, problem: Problem, group: Group, timekeeper: Timekeeper, yardsticks: Yardsticks
-    ) -> None:
+    def __init__(self, problem: Problem, group: Group, timekeeper: Timekeeper) -> None:
         self.problem, self.group, self.timekeeper = problem, group, timekeeper
-        self.yardsticks = yardsticks
         self._next_look = _FIRST_LOOK
         self._last: _Look | None = None
         self._was_feasible = False
         self._ray: Certificate | None = None
+
+    @cached_property
+    def _verifier(self) -> Verifier:
+        return Verifier(self.group, lambda: self.timekeeper.agreed().halt)
 
     @cached_property
     def _search(self) -> tuple[LeastViolation, Monitor]:
@@ -75,25 +67,23 @@ class Certifier:
     def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
         if conflict := self.problem.conflict:
             return Certificate("infeasible", conflict.constraints, [], conflict.cause)
-        if residuals.feasible and not self._was_feasible:
-            # An inexact point may lie outside the sets.
-            self._was_feasible = not self.group.transport.max(not residuals.evaluation.exact)[0]
-        if proof := self._test_guess(method.drift(), method.theta, residuals):
+        self._was_feasible |= residuals.feasible
+        if proof := self._test_guess(method.displacement(), residuals):
             return proof
         return self._test_history(k, method.theta, residuals) if k >= self._next_look else None
 
-    def _test_guess(self, drift: Drift, theta: Floats, residuals: Residuals) -> Certificate | None:
-        if drift.theta is not None and (proof := self._infeasible(drift.theta, residuals)):
+    def _test_guess(self, guess: Displacement, residuals: Residuals) -> Certificate | None:
+        if guess.theta is not None and (proof := self._infeasible(guess.theta, residuals)):
             return proof
-        if drift.x is None:
+        if guess.x is None:
             return None
-        self._ray = self._ray or self._unbounded(drift.x, theta)
+        self._ray = self._ray or self._unbounded(guess.x)
         if self._ray and not self._was_feasible:
             return self._seek_feasible_point(_SEARCH_ROUNDS)
         return self._ray
 
     def _test_history(self, k: int, theta: Floats, residuals: Residuals) -> Certificate | None:
-        """Now and then, if the run is getting no closer, test the drift since the last look."""
+        """Now and then, if the run is getting no closer, test its move since the last look."""
         self._next_look = k + min(k // 4, _MOST_BETWEEN_LOOKS)
         last, self._last = self._last, _Look(k, theta.copy(), residuals)
         if last is None:
@@ -103,7 +93,7 @@ class Certifier:
             return proof
         falling = residuals.dual_residual > 0 and residuals.objective < last.residuals.objective
         if falling and self._ray is None:
-            self._ray = self._unbounded(residuals.evaluation.x - last.residuals.evaluation.x, theta)
+            self._ray = self._unbounded(residuals.evaluation.x - last.residuals.evaluation.x)
         if not self._was_feasible and (self._ray or (stalled and self._escaping(k, theta, last))):
             return self._seek_feasible_point(2 * (k - last.k))
         return self._ray
@@ -121,90 +111,17 @@ class Certifier:
         now, before = self.group.transport.max(largest(theta), largest(last.theta))
         return k > 4 * _FIRST_LOOK and now - before > 0.4 * before * (k - last.k) / k
 
-    def _infeasible(self, drift: Floats, residuals: Residuals) -> Certificate | None:
-        """Farkas: if y'(A x - b) > 0 for every x in the sets, then no x meets the constraints."""
-        group, (row_scale, scale), x = self.group, balance(self.group), residuals.evaluation.x
-        if group.has_transfers:
-            # Equal weights on a shared row's parts make its transfers cancel exactly.
-            total, sign = group.shared_totals(drift, group.part.rows.sign.astype(float))
-            mean = np.where(total * sign < 0, 0.0, total) / len(self.problem.names)
-            drift[group.is_spread] = mean[group.shared_row[group.is_spread]]
-        drift = group.project(drift)
-        size = np.abs(drift) / row_scale
-        top, extent = group.transport.max(
-            largest(size), max(largest(x / scale), largest(group.rhs * row_scale))
-        )
-        for cut in (*_CUTS, 0.0):
-            y = drift * (size > cut * top)
-            slope = group.exchange.pull(y)
-            least = self._least_value(slope, x, _REACH * extent * scale)
-            terms = np.abs(y) @ (residuals.evaluation.magnitude + np.abs(group.rhs))
-            # Dust may break a row that the stopping rule would let pass.
-            dust = _DUST * (np.abs(y) * self.yardsticks.row_floor).sum()
-            margin, rounding = group.transport.sum(least - y @ group.rhs, 1e-9 * terms + dust)
-            if margin > rounding:
-                rows = self._name_rows(size * (y != 0))
-                return Certificate("infeasible", rows, [], self._blame_bounds(slope))
-        return None
-
-    def _least_value(self, slope: Floats, x: Floats, reach: Floats) -> float:
-        """A lower bound on slope'z over all z in the sets that are within reach of x."""
-        sets, unexplained = self.group.objective.set_part(), slope.copy()
-        if sets.batches:
-            # Projecting from far along -slope lands where the slope is nearly normal to the set.
-            weight = np.ones(len(x))
-            for batch in sets.batches:
-                far = 1e-3 * reach[batch.index] + 1e-300
-                pull = (np.abs(slope[batch.index]) * far).max(axis=1, keepdims=True)
-                weight[batch.index] = np.where(pull > 0, pull / far**2, 1.0)
-            project, x = Minimiser(sets, weight, 1e-12), x.copy()
-            for _ in range(4):
-                landed = project(slope - weight * x)
-                for batch in sets.batches if project.exact else ():
-                    unexplained[batch.index] = (weight * (x - landed))[batch.index]
-                    x[batch.index] = landed[batch.index]
-        room = np.where(unexplained > 0, x - sets.elementwise.lower, sets.elementwise.upper - x)
-        return float(slope @ x - np.abs(unexplained) @ np.minimum(room, reach))
-
-    def _unbounded(self, drift: Floats, theta: Floats) -> Certificate | None:
-        """A ray that stays in the sets, keeps the constraints, and lowers the cost for ever."""
-        group, (row_scale, scale) = self.group, balance(self.group)
-        elementwise, size = group.objective.elementwise, np.abs(drift) / scale
-        top, extent = group.transport.max(
-            largest(size), max(largest(theta / row_scale), largest(elementwise.linear * scale))
-        )
-        reach, ray = _REACH * extent * row_scale, drift
-        for cut in _CUTS:
-            ray, proof, nearly = self._test_ray(drift * (size > cut * top), reach)
-            if proof:
-                return proof
-        if not nearly:
+    def _infeasible(self, guess: Floats, residuals: Residuals) -> Certificate | None:
+        if (y := self._verifier.infeasibility(guess, residuals.evaluation.x)) is None:
             return None
-        method = straightening(group, ray, scale)
-        self.timekeeper.repeat(method.step, _STRAIGHTENING_ROUNDS)
-        return self._test_ray(method.evaluate().x, reach)[1]
+        rows = self._name_rows(np.abs(y) / self.group.scaling.units.rows)
+        return Certificate("infeasible", rows, [], self._blame_bounds(self.group.exchange.pull(y)))
 
-    def _test_ray(self, guess: Floats, reach: Floats) -> tuple[Floats, Certificate | None, bool]:
-        """The part of a guess that the sets allow, its certificate, and whether it came close.
-
-        What the ray breaks of each row is charged at a multiplier as large as `reach`.
-        """
-        group = self.group
-        ray, slope, logarithm = group.objective.recession(guess)
-        terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
-        broken = np.abs(group.project(group.exchange.push(ray)))
-        broken[broken <= 1e-13 * terms] = 0
-        rounding = 1e-9 * (np.abs(group.objective.elementwise.linear) @ np.abs(ray) + abs(slope))
-        level, charge, logarithms, breaks = group.transport.sum(
-            slope + rounding, reach @ broken, logarithm, broken.sum()
-        )
-        if level + charge < 0 or (level == 0 and logarithms and not breaks):
-            return (
-                ray,
-                Certificate("unbounded", self._name_rows(terms), self._name_agents(ray)),
-                True,
-            )
-        return ray, None, level + charge / _REACH < 0
+    def _unbounded(self, guess: Floats) -> Certificate | None:
+        if (ray := self._verifier.ray(guess)) is None:
+            return None
+        terms = self.group.exchange.push(np.abs(ray), self.group.matrix.absolute)
+        return Certificate("unbounded", self._name_rows(terms), self._name_agents(ray))
 
     def _name_rows(self, weight: Floats) -> list[str]:
         rows = np.argsort(-weight, kind="stable")[: min(_MOST_NAMES, np.count_nonzero(weight))]

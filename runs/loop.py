@@ -4,19 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from dualprox.agents.response import Evaluation
+from dualprox.agents.solvers.deadline import deadline
 from dualprox.core.arrays import Floats
 
 from .assembly import Setup
 from .certificates import Certificate, Certifier
+from .divergence import UNRESOLVED, Divergence
 from .recording import Reference, Sampler
 from .signals import Signals, Timekeeper
-from .stopping import UNRESOLVED, Divergence, Monitor, Residuals
+from .stopping import Monitor, Residuals
 from .storage import checkpoints
 from .trace import Progress, Trace
 
@@ -70,15 +70,14 @@ class Loop:
         self.timekeeper = Timekeeper(
             self.transport, hooks.interrupted, self.stop.max_seconds, save_every
         )
-        setup.method.start()
+        with deadline(self.timekeeper.out_of_time):
+            setup.method.start()
         self.monitor = Monitor(setup.group, setup.method, self.stop.tolerance)
-        self.certifier = Certifier(
-            setup.problem, setup.group, self.timekeeper, self.monitor.yardsticks
-        )
+        self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
         self.divergence = Divergence(setup.method)
         self.trace = Trace(setup, follow=bool(folder) and not setup.spec.results.private)
         self.sampler = Sampler(setup, writes_files=bool(folder))
-        self.store = checkpoints.Store(folder, setup, self.monitor.yardsticks) if folder else None
+        self.store = checkpoints.Store(folder, setup) if folder else None
         self.k, self.earlier = 0, Totals()
 
     def resume(self) -> None:
@@ -90,11 +89,12 @@ class Loop:
 
     def run(self) -> tuple[Verdict, Residuals]:
         """Returns the verdict, and the last residuals that were finite."""
-        residuals = good = self._measure()
-        while (verdict := self._verdict(residuals)) is None:
-            self._iterate_until_test(residuals.signals)
-            residuals = self._measure()
-            good = residuals if residuals.finite else good
+        with deadline(self.timekeeper.out_of_time):
+            residuals = good = self._measure()
+            while (verdict := self._verdict(residuals)) is None:
+                self._iterate_until_test(residuals.signals)
+                residuals = self._measure()
+                good = residuals if residuals.finite else good
         return verdict, good
 
     def urgent(self) -> bool:
@@ -119,19 +119,12 @@ class Loop:
                 return
             signals = self._sample() if self.k == sample else self.timekeeper.agreed()
 
-    @cached_property
-    def _observer(self) -> Monitor:
-        """A monitor remembers what it has seen. Samples get their own, and so move no test."""
-        return Monitor(self.setup.group, self.setup.method, self.stop.tolerance)
-
     def _sample(self) -> Signals:
         with self.sampler.uncounted():
-            # As at iteration 0, so that it does none of the work that later tests do on demand.
-            residuals = self._observer.measure(0, self.timekeeper.own, self._own_shares)
-        return self._recorded(residuals).signals
+            return self._measure().signals
 
     def _measure(self) -> Residuals:
-        return self._recorded(self.monitor.measure(self.k, self.timekeeper.own, self._own_shares))
+        return self._recorded(self.monitor.measure(self.timekeeper.own, self._own_shares))
 
     def _recorded(self, residuals: Residuals) -> Residuals:
         if residuals.finite:
@@ -140,10 +133,10 @@ class Loop:
                 self.hooks.watch(self.trace.rows[-1])
         return residuals
 
-    def _own_shares(self, evaluation: Evaluation) -> tuple[float, float]:
+    def _own_shares(self, x: Floats) -> tuple[float, float]:
         """This rank's part of the bytes sent, and of the squared distance from the reference."""
         group, reference = self.setup.group, self.reference
-        distance = reference.squared_distance(group, evaluation.x) if reference else 0.0
+        distance = reference.squared_distance(group, x) if reference else 0.0
         return group.traffic.in_steps.bytes, distance
 
     def _progress(self, residuals: Residuals) -> Progress:
@@ -163,8 +156,8 @@ class Loop:
         )
 
     def _verdict(self, residuals: Residuals) -> Verdict | None:
-        if self.divergence.shown_by(residuals, self.k):
-            return Verdict("diverged")
+        if reason := self.divergence.reason(residuals, self.k):
+            return Verdict("diverged", reason)
         interrupted = residuals.signals.interrupted
         if self._asks_callback:
             callback = self.hooks.callback
@@ -173,6 +166,7 @@ class Loop:
         if self.setup.pace.dead_end:
             return Verdict("iteration_limit", self.setup.pace.dead_end)
         if residuals.converged:
+            self.setup.warnings.extend(filter(None, [self.monitor.doubt(residuals)]))
             return Verdict("solved")
         if residuals.unresolved:
             return Verdict("diverged", UNRESOLVED)

@@ -41,9 +41,7 @@ def conclude(
     result = Result(
         name=setup.name,
         status=verdict.status,
-        message=verdict.reason
-        or _MESSAGES.get(verdict.status)
-        or _failure(setup, verdict.certificate),
+        message=_message(setup, verdict),
         method=setup.method.name,
         ranks=setup.transport.size,
         iterations=totals.iterations,
@@ -58,15 +56,15 @@ def conclude(
         seconds=Fields(setup=setup_seconds, solve=totals.seconds),
         traffic=Fields({key: getattr(totals, key) for key in traffic}),
         network=Fields(setup.network()),
-        prices=_prices(setup),
+        prices=_prices(setup, residuals.evaluation.theta),
         warnings=[*setup.warnings, *setup.method.notes(), *_hints(setup, verdict, totals)],
         agents={},
         trace=loop.trace.table(),
         folder=loop.folder,
     )
     # The price search is timed, so it must not wait for a rank 0 that is joining the values.
-    result = cleared(setup, result, residuals.evaluation.x)
-    result = replace(result, agents=_values(setup, residuals.evaluation.x, everywhere))
+    result = cleared(setup, result, residuals.x)
+    result = replace(result, agents=_values(setup, residuals, everywhere))
     return replace(result, **_proof(verdict.certificate), **_in_own_terms(setup, result))
 
 
@@ -101,14 +99,16 @@ def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
     return more
 
 
-def _failure(setup: Setup, proof: Certificate | None) -> str:
-    if proof is None and setup.method.overstepping:
-        return "The iterates do not settle: the step is too long. Use method.step: local."
-    if proof is None:
-        return (
-            "The iterates overflowed, or became NaN. Check the data for extreme values, "
-            "and what any function or method of your own returns."
-        )
+def _message(setup: Setup, verdict: Verdict) -> str:
+    if verdict.certificate:
+        return _failure(verdict.certificate)
+    message = verdict.reason or _MESSAGES[verdict.status]
+    if setup.method.overstepping and verdict.status.endswith("_limit"):
+        return f"{message} But the step may be too long. {setup.method.step_advice}"
+    return message
+
+
+def _failure(proof: Certificate) -> str:
     if proof.status == "infeasible":
         unmet = f"Within the agents' own limits, nothing satisfies {listed(proof.constraints)}."
         return f"{proof.cause} {unmet}".lstrip()
@@ -127,8 +127,8 @@ def owned_prices(group: Group, theta: Floats) -> dict[str, Any]:
     return {name: _price(theta[np.searchsorted(keys, rows)]) for name, rows in named.items()}
 
 
-def _prices(setup: Setup) -> dict[str, Any]:
-    group, theta, prices = setup.group, setup.method.theta, {}
+def _prices(setup: Setup, theta: Floats) -> dict[str, Any]:
+    group, prices = setup.group, {}
     if group.part.shared:
         total, owners = group.shared_totals(theta, np.ones(len(theta)))
         means = total / owners
@@ -142,11 +142,13 @@ def _prices(setup: Setup) -> dict[str, Any]:
     return prices
 
 
-def _values(setup: Setup, x: Floats, everywhere: bool) -> AgentValues | dict[str, Fields]:
+def _values(
+    setup: Setup, residuals: Residuals, everywhere: bool
+) -> AgentValues | dict[str, Fields]:
     group, method, transport = setup.group, setup.method, setup.transport
     names, placement = setup.problem.names, setup.problem.placement
-    mu = method.multipliers(x, group.exchange.pull(method.theta))
-    mine = Solution.of_group(group, x, mu, method.theta)
+    x, theta = residuals.x, residuals.evaluation.theta
+    mine = Solution.of_group(group, x, method.multipliers(x, group.exchange.pull(theta)), theta)
     if setup.spec.results.private:
         return AgentValues.named(names.of_agents(group.part.agents), mine)
     parts = transport.all_gather(mine) if everywhere else transport.gather(mine)

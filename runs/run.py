@@ -68,7 +68,6 @@ def run(job: Job, transport: Transport) -> Result:
         if job.resume:
             loop.resume()
         elif earlier is not None:
-            loop.monitor.measure()  # the cold start shows the sizes that a warm one may hide
             warm_start(setup, earlier)
         if folder and job.resume:
             folder.go_on(has_changes=bool(job.overrides) or job.scenario is not None)

@@ -46,14 +46,12 @@ class Timekeeper:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    def out_of_time(self) -> bool:
+        return self.seconds >= self._max_seconds
+
     def own(self) -> Signals:
-        now = time.perf_counter()
-        return Signals(
-            self._interrupted(),
-            now - self._started >= self._max_seconds,
-            now - self._saved_at >= self._save_every,
-            self._seconds_each,
-        )
+        save_due = time.perf_counter() - self._saved_at >= self._save_every
+        return Signals(self._interrupted(), self.out_of_time(), save_due, self._seconds_each)
 
     def agreed(self) -> Signals:
         return Signals(*self._transport.max(*self.own()))

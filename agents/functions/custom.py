@@ -15,6 +15,8 @@ from .pieces import Piece
 
 # Slopes below this show that a cost of the user's own is in tiny units.
 _GENTLE = 1e-3
+# Two calls at one point may differ by this share, as sums in another order do near a minimum.
+_NOISE = 1e-6
 
 
 @dataclass
@@ -44,7 +46,18 @@ class _Custom(Piece):
         return self._call("prox", point.shape[1:], point, 1 / weight[:, 0])
 
     def envelope_hessian(self, z: Floats, y: Floats, weight: Floats) -> Floats:
-        return _derivative(lambda moved: self.envelope_gradient(moved, y, weight), z)
+        here, again = (self.envelope_gradient(z, y, weight) for _ in range(2))
+        size = np.abs(here) + (0 if self.smooth else weight * np.abs(z))
+        for place in np.flatnonzero(
+            (np.abs(here - again) > _NOISE * size.max(axis=1)[:, None]).any(axis=1)
+        ):
+            what = "gradient" if self.smooth else "projection" if self.role == "set" else "prox"
+            raise AgentError(
+                f"agent {self.names[place]!r}: the {what} of its {self.role} is noisy. "
+                "Two calls at one point gave different values, so no minimum can be found or "
+                "checked. Remove the random part, or fix its seed."
+            )
+        return _derivative(lambda moved: self.envelope_gradient(moved, y, weight), z, here)
 
 
 def _shaped(returned: Any, shape: tuple[int, ...]) -> Floats:
@@ -57,10 +70,9 @@ def _shaped(returned: Any, shape: tuple[int, ...]) -> Floats:
     return values.reshape(shape)
 
 
-def _derivative(function: Callable[[Floats], Floats], z: Floats) -> Floats:
+def _derivative(function: Callable[[Floats], Floats], z: Floats, here: Floats) -> Floats:
     """The Jacobian of a convex function's gradient, made positive semidefinite as it should be."""
     step = 1e-8 * (np.abs(z).max(axis=1, keepdims=True) + 1e-2)
-    here = function(z)
     columns = [(function(z + step * unit) - here) / step for unit in np.eye(z.shape[1])]
     jacobian = np.nan_to_num(np.stack(columns, axis=2))
     values, vectors = np.linalg.eigh((jacobian + jacobian.transpose(0, 2, 1)) / 2)

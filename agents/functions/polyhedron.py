@@ -29,6 +29,10 @@ class Polyhedron(Piece):
         closed = np.isfinite(self.at_least) | np.isfinite(self.at_most)
         builder.matrix_rows(x, self.matrix, self.at_least, self.at_most, closed & self._filled())
 
+    def face_counts(self) -> Ints:
+        """For each agent. The rows that pad a batch do not count."""
+        return np.asarray(self._filled().sum(axis=1))
+
     def _filled(self) -> Bools:
         return np.atleast_2d(abs(self.matrix).sum(axis=-1) > 0)
 

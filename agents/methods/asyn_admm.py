@@ -12,16 +12,16 @@ from dualprox.core.arrays import Bools, Floats
 from dualprox.core.wording import counted
 
 from .admm.damping import Damping
-from .admm.douglas_rachford import DouglasRachford, Projection
+from .admm.douglas_rachford import Answers, DouglasRachford, Projection
 
-# A question is a target, a weight and a lap. An answer is a piece, a price and that lap.
+# A question is a target, a weight and an epoch. An answer is a piece, a multiplier and that epoch.
 _WIDTH = 3
 
 
 class AsynAdmm(DouglasRachford):
-    """A step makes no reduction. Each row keeps its own time, in laps.
+    """A step makes no reduction. Each row keeps its own time, in epochs.
 
-    A lap ends when every member has answered a question of that lap. So a row adapts as often,
+    An epoch ends when every member has answered a question of that epoch. So a row adapts as often,
     for what it has learnt, under any delay.
     """
 
@@ -38,33 +38,35 @@ class AsynAdmm(DouglasRachford):
         self.adapt_at = self.lap + self.adaptation_gap
         self.damping = Damping(self.members, self.settings.accuracy)
         self.save_with(self.damping)
-        self._miss = np.full(len(self.members), np.inf)
+        self._residual = np.full(len(self.members), np.inf)
 
     def step(self) -> None:
         members = self.members
         lap = self.lap[members.row]
         questions = np.array([self.z, self.rho, lap]).T.ravel()
-        replies = self.rounds.round(questions, self._answer)[1].reshape(-1, _WIDTH).T
-        answers, cleared = replies[:2], self.clear(replies[:2])
-        self.take_point(cleared)
-        self._miss = cleared.pieces - answers[0]
-        self.lap = self.lap + (members.total(replies[2] < lap) == 0) * (members.counts > 0)
+        replies = self.rounds.round(questions, self._answer)[1]
+        y, multipliers, answered_in = replies.reshape(-1, _WIDTH).T
+        answers = Answers(y, multipliers)
+        nearest = self.project(answers)
+        self.take_point(nearest)
+        self._residual = nearest.pieces - y
+        self.lap = self.lap + (members.total((answered_in < lap).astype(float)) == 0) * (members.counts > 0)
         root = np.sqrt(self.rho)
-        self.damping.watch(root * self._miss, root * self.z, self.lap)
+        self.damping.watch(root * self._residual, root * self.z, self.lap)
         if self.adapts and (due := self.lap >= self.adapt_at).any():
-            self._adapt(due, cleared)
-            cleared = self.clear(answers)
-        self.z = self.targets(answers, cleared, self.damping.relaxation[members.row])
+            self._adapt(due, nearest)
+            nearest = self.project(answers)
+        self.z = self.targets(answers, nearest, self.damping.relaxation[members.row])
 
     def _answer(self, questions: Floats) -> Floats:
         z, rho, lap = questions.reshape(-1, _WIDTH).T
         if (rho != self.local.rho).any():
             self.local.weigh(rho.copy())
-        pieces = self.local.pieces(z)
+        pieces = self.local.minimise(z)
         return np.array([pieces, rho * (pieces - z), lap]).T.ravel()
 
-    def _adapt(self, due: Bools, cleared: Projection) -> None:
-        place, moves = self.moves(cleared)
+    def _adapt(self, due: Bools, nearest: Projection) -> None:
+        place, moves = self.moves(nearest)
         reviewed = due[self.members.row]
         typical = self.members.mean(moves.mean(axis=0))
         self.weigh(np.where(reviewed, self.adapted(moves, typical), self.rho))
@@ -83,4 +85,4 @@ class AsynAdmm(DouglasRachford):
         return [note] if rows else []
 
     def seems_settled(self, latest: Floats, allowance: Floats) -> bool:
-        return bool((np.abs(self._miss) <= allowance[self.members.row]).all())
+        return bool((np.abs(self._residual) <= allowance[self.members.row]).all())

@@ -41,7 +41,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Drift:
+class Displacement:
     """Directions in which x, or theta, is running off. They are guesses at a certificate."""
 
     x: Floats | None = None
@@ -77,6 +77,7 @@ class Method(Stateful, ABC):
     check_every = 10
     # Whether the user chose a step that is longer than the local rule allows.
     overstepping = False
+    step_advice = "Give a smaller method.step, or leave it out."
 
     def __init__(self, group: Group, settings: Settings) -> None:
         self.group, self.settings, self.options = group, settings, settings.options
@@ -111,18 +112,18 @@ class Method(Stateful, ABC):
 
     def evaluate(self) -> Evaluation:
         """The current point, as the stopping rule judges it and the result reports it."""
-        return self.proximal_response.evaluate(self.theta, self.x, self.agents.natural_weights)
+        return self.proximal_response.evaluate(self.theta, self.x)
 
     def multipliers(self, x: Floats, price: Floats) -> Floats:
         """mu, given price = A'theta. Most methods recover it from grad f + price + mu = 0."""
         mu = -price - self.group.objective.gradient(x, -price)
         return mu * self.group.objective.has_mu
 
-    def drift(self) -> Drift:
+    def displacement(self) -> Displacement:
         """For a method that sees within a few steps that there may be no solution."""
-        return Drift()
+        return Displacement()
 
-    def psi(self, price: Floats | None) -> float | None:
+    def psi(self) -> float | None:
         """This rank's share of the paper's Psi(lambda), for a method that iterates on mu."""
         return None
 

@@ -14,7 +14,6 @@ from dualprox.core.arrays import Floats, largest, ratio
 
 from ..group import Group
 from ..response import Evaluation, exact_response
-from ..scales.scaling import proximal_weights
 from ..solvers.minimiser import Minimiser
 from ..steps import local_bounds, paper_constant
 from .base import Method, Positive, Settings, described
@@ -39,6 +38,7 @@ class Dpg(Method):
         ] = "local"
 
     per_agent_options = ("step",)
+    step_advice = "Use method.step: local."
     row_state = ("theta",)
     variable_state = ("mu", "z", "centre")
     number_state = ("k",)
@@ -55,7 +55,7 @@ class Dpg(Method):
     def start(self) -> None:
         group, accuracy, size = self.group, self.settings.accuracy, self.cost.size
         # rho/2 (x - centre)^2 lends curvature to the variables that lack it.
-        self.rho = np.where(self.flat, proximal_weights(group) if self.proximal else 0.0, 0.0)
+        self.rho = np.where(self.flat, self.agents.natural_weights if self.proximal else 0.0, 0.0)
         self.theta_step, self.mu_step = self._steps()
         self.minimise_cost = Minimiser(self.cost, self.rho, accuracy)
         self.minimise_rest = Minimiser(self.rest, self.mu_step, accuracy)
@@ -114,16 +114,16 @@ class Dpg(Method):
     def evaluate(self) -> Evaluation:
         if self.response:
             return self.response.evaluate(self.theta)
-        return self.proximal_response.evaluate(self.theta, self.z, self.rho)
+        self.x = self.z
+        return self.proximal_response.evaluate(self.theta, self.z)
 
     def multipliers(self, x: Floats, price: Floats) -> Floats:
         return self.mu * self.group.objective.has_mu
 
-    def psi(self, price: Floats | None) -> float | None:
+    def psi(self) -> float | None:
         if self.proximal:
             return None
-        price = self.group.exchange.pull(self.theta) if price is None else price
-        price = price + self.mu
+        price = self.group.exchange.pull(self.theta) + self.mu
         x = self.minimise_cost(price)
         smooth = self.group.rhs @ self.theta - price @ x - self.cost.value(x)
         return float(smooth + self.mu @ self.z - self.rest.value(self.z))

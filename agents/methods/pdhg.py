@@ -13,9 +13,6 @@ import numpy as np
 from dualprox.core.arrays import Floats, ratio
 
 from ..group import Group
-from ..response import Evaluation
-from ..scales.dust import coupled
-from ..scales.scaling import balance, rescaled_by_costs, typical_weight, uncoupled_weights
 from ..solvers.minimiser import Minimiser
 from .base import Method, Settings
 
@@ -30,13 +27,13 @@ _ENOUGH, _STALLED, _LONGEST_EPOCH = 0.2, 0.8, 0.36
 _MOST_AT_ONCE = 10.0
 # Scales slip back towards the first ones, or what has long stood still could never move again.
 _MEMORY = 0.9
-# How far the weight of a variable in no constraint may fall.
+# How far a weight may move from its first value.
 _LIGHTEST = 1e-12
 # Added to each squared move, as a share of their mean, so that the scale of an entry that did not
 # move shrinks by a bounded factor and not to 0.
 _STILL = 1e-2
 # A move that is this small beside its counterpart is rounding error.
-_DUST = 1e-10
+_NO_MOVE = 1e-10
 
 
 class Pdhg(Method):
@@ -59,12 +56,10 @@ class Pdhg(Method):
         return (FusedPdhg if FusedPdhg.suits(group) else cls)(group, settings)
 
     def start(self) -> None:
-        group = self.group
-        balanced = balance(group)
-        self.omega = typical_weight(group, *balanced)
-        self._first_scales = rescaled_by_costs(group, *balanced, self.omega)
-        self._first_uncoupled = uncoupled_weights(group)
-        self._coupled = coupled(group)
+        group, units = self.group, self.group.scaling.units
+        self.omega, self._coupled = units.weight, units.is_coupled
+        self._first_scales = units.rows, units.variables
+        self._first_uncoupled = units.proximal_weights
         self.row_scale, self.scale = (scale.copy() for scale in self._first_scales)
         self.uncoupled_weight = self._first_uncoupled.copy()
         self.minimise = Minimiser(group.objective, 1.0, self.settings.accuracy)
@@ -138,6 +133,8 @@ class Pdhg(Method):
             dx**2 @ (self._load / self.scale), dy**2 @ (self._row_load / self.row_scale)
         )
         self.omega *= _weight_change(x_length * self.omega, y_length / self.omega)
+        first = group.scaling.units.weight
+        self.omega = min(max(self.omega, first * _LIGHTEST), first / _LIGHTEST)
         self._set_steps()
 
     def _weigh_links(self) -> None:
@@ -162,9 +159,6 @@ class Pdhg(Method):
     def step_sizes(self) -> Floats:
         return self.theta_step
 
-    def evaluate(self) -> Evaluation:
-        return self.proximal_response.evaluate(self.theta, self.x, self.weight)
-
 
 def _follow(scale: Floats, relative_move: Floats, first: Floats) -> Floats:
     """Half way, in logarithms, from a scale to the distance moved; `relative_move` is squared."""
@@ -173,8 +167,8 @@ def _follow(scale: Floats, relative_move: Floats, first: Floats) -> Floats:
 
 
 def _both_moved(primal: float, dual: float) -> bool:
-    """Of two squared distances. One that is only dust says nothing of the proper scales."""
-    return min(primal, dual) > _DUST**2 * max(primal, dual)
+    """Of two squared distances. One that is only rounding says nothing of the proper scales."""
+    return min(primal, dual) > _NO_MOVE**2 * max(primal, dual)
 
 
 def _weight_change(primal: float, dual: float) -> float:

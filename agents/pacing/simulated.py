@@ -7,7 +7,7 @@ import numpy as np
 from dualprox.comms.simulated.bounded import BoundedAges
 from dualprox.comms.simulated.buffer import TwoWayBuffer, entry_links
 from dualprox.comms.simulated.clocks import Clocks
-from dualprox.comms.simulated.links import Network
+from dualprox.comms.simulated.links import NEVER, Network
 from dualprox.comms.wiring import owner_of, row_keys, slot_of
 from dualprox.core.arrays import Ints
 
@@ -17,6 +17,7 @@ from .lockstep import Lockstep, Lookout
 
 # After waiting this many ticks for one iteration, let the loop look at its clock and signals.
 _PATIENCE = 1000
+_TRIAL_ROUNDS = 100
 
 
 def _links_in_use(group: Group) -> Ints:
@@ -24,6 +25,23 @@ def _links_in_use(group: Group) -> Ints:
     agents = group.part.agents
     ours = np.r_[entry_links(group.wiring, group.variable_owner()), row_keys(agents, agents)]
     return np.unique(np.concatenate(group.transport.all_gather(np.unique(ours))))
+
+
+def _clocks(group: Group, network: Network) -> Clocks:
+    links = _links_in_use(group)
+    links = links[owner_of(links) != slot_of(links)]
+    return Clocks(network, group.graph.count, owner_of(links), slot_of(links))
+
+
+def ticks_of_a_round(group: Group, network: Network) -> float:
+    """The mean over the first rounds of a method that waits, and makes a reduction in each."""
+    if any(cut.stop == NEVER for cut in network.cuts):
+        return np.inf
+    clocks = _clocks(group, network)
+    for _ in range(_TRIAL_ROUNDS):
+        clocks.round()
+        clocks.meet()
+    return clocks.ticks / _TRIAL_ROUNDS
 
 
 def cut_for_good(group: Group, link: int, consequence: str) -> str:
@@ -49,9 +67,7 @@ class WaitingOnNetwork(Lockstep):
         self.network = network
 
     def connect(self) -> None:
-        links = _links_in_use(self.group)
-        links = links[owner_of(links) != slot_of(links)]
-        self._clocks = Clocks(self.network, self.group.graph.count, owner_of(links), slot_of(links))
+        self._clocks = _clocks(self.group, self.network)
 
     def state(self) -> dict[str, Any]:
         return {"agent_clocks": self._clocks.ready}

@@ -13,6 +13,7 @@ from dualprox.core.arrays import Floats, largest
 from ..functions.elementwise import Separable
 from ..functions.matrices import apply, apply_transposed
 from ..functions.pieces import Piece
+from .deadline import out_of_time
 
 _MOST_STEPS = 20_000
 _POWER_STEPS = 30
@@ -55,7 +56,7 @@ class Descent:
             new = self.separable.respond(slope + gradient - self._bound * ahead, heavier)
             move = root * (new - ahead)
             size = largest(root * new) + largest(gradient / root)
-            if not math.isfinite(size):
+            if not math.isfinite(size) or out_of_time():
                 break
             # A step is the error over the condition number, so it has to be far below the aim.
             if largest(move) <= max(self.accuracy / 100, 1e-15) * size:

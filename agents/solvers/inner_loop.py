@@ -16,6 +16,7 @@ from dualprox.core.arrays import Floats
 from ..functions.custom import CustomSet
 from ..functions.elementwise import Separable
 from ..functions.pieces import Piece
+from .deadline import out_of_time
 from .newton_systems import Term, by_factors, system_for
 from .roots import find_roots
 
@@ -98,7 +99,7 @@ class InnerLoop:
                 miss = np.abs(term.multiplier - term.y) / (penalty * np.sqrt(term.unit))
                 settled = settled and bool((miss <= self.accuracy * level).all())
                 term.accept_multiplier()
-            if settled or not self._nonsmooth:
+            if settled or not self._nonsmooth or out_of_time():
                 return settled
             penalty = min(10 * penalty, _HIGHEST)
         return False
@@ -131,6 +132,8 @@ class InnerLoop:
             # Along a nearly flat direction, a small gradient may still have far to go.
             if small and not (self._factored and (gain < before / 4).any()):
                 return True
+            if out_of_time():
+                return False
         return small
 
     def _curvature_along(self, direction: Floats) -> Floats:

@@ -32,8 +32,6 @@ class DelayKind(ABC):
     """One value of `delay.type`. It sets the pace of a run."""
 
     is_delay: ClassVar[bool] = True
-    # Whether `auto` should pick a method that uses late information.
-    rewards_asynchrony: ClassVar[bool] = False
 
     @abstractmethod
     def pace(self, who: Participants) -> Lockstep:
@@ -46,6 +44,13 @@ class DelayKind(ABC):
     @abstractmethod
     def identity(self) -> object:
         """As much of it as shapes the iterates of a method that uses late information."""
+
+    def ticks_of_waiting(self, group: Group, names: Names) -> float | None:
+        """For `auto`, if not waiting might pay: what a round takes that waits for every message.
+
+        All ranks call this together, and get the same answer or the same Mistake.
+        """
+        return None
 
     def warnings(self, ranks: int) -> list[str]:
         return []

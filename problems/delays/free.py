@@ -1,15 +1,18 @@
 """The delay that a real network makes, with faults added in real time."""
 
+import math
 import random
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from dualprox.agents.group import Group
 from dualprox.agents.pacing.lockstep import Lockstep
 from dualprox.agents.pacing.real_time import Free, WaitingInRealTime
 from dualprox.comms.delays.faults import Faults
 from dualprox.core.limits import MAX_MILLISECONDS
 
+from ..problem import Names
 from ..schema.fields import REAL, Model, Text, Whole
 from .base import DelayKind, Lag, Participants, Share
 
@@ -26,7 +29,9 @@ class FreeDelay(Model, DelayKind):
     loss: Share = 0.0
     slow: dict[Text, Milliseconds] = Field(default_factory=dict)
     seed: Whole = 0
-    rewards_asynchrony: ClassVar[bool] = True
+
+    def ticks_of_waiting(self, group: Group, names: Names) -> float:
+        return math.inf  # the user has asked that no one waits
 
     def pace(self, who: Participants) -> Lockstep:
         faults, late = self._faults(who), who.method.uses_late_information

@@ -1,17 +1,19 @@
 """A network with latency, loss, outages, cuts and slow agents, simulated in ticks."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from dualprox.agents.group import Group
 from dualprox.agents.pacing.by_member import ByMemberOnNetwork
 from dualprox.agents.pacing.lockstep import Lockstep
-from dualprox.agents.pacing.simulated import BoundedOnNetwork, WaitingOnNetwork
+from dualprox.agents.pacing.simulated import BoundedOnNetwork, WaitingOnNetwork, ticks_of_a_round
 from dualprox.comms.simulated import links
 from dualprox.comms.wiring import link_codes
 from dualprox.core.limits import MAX_DELAY, MAX_VALUES
 from dualprox.core.wording import counted
 
+from ..problem import Names
 from ..schema.fields import REAL, WHOLE, Mistake, Model, Name, Text, Whole
 from .base import DelayKind, Lag, Participants
 
@@ -64,10 +66,12 @@ class NetworkDelay(Model, DelayKind):
     # By default the age of the slowest round trip, so that only a failure makes anyone wait.
     bound: Lag | None = None
     seed: Whole = 0
-    rewards_asynchrony: ClassVar[bool] = True
+
+    def ticks_of_waiting(self, group: Group, names: Names) -> float:
+        return ticks_of_a_round(group, self._network(group, names))
 
     def pace(self, who: Participants) -> Lockstep:
-        network, group = self._network(who), who.group
+        network, group = self._network(who.group, who.names), who.group
         if not who.method.uses_late_information:
             return WaitingOnNetwork(group, network)
         if who.method.asks_each_member:
@@ -80,9 +84,11 @@ class NetworkDelay(Model, DelayKind):
             )
         return BoundedOnNetwork(group, network, bound)
 
-    def _network(self, who: Participants) -> links.Network:
-        slow = {who.names.find(name, "slow", name): ticks for name, ticks in self.slow.items()}
-        cuts = tuple(_numbered(cut, who, "cuts", at, "link") for at, cut in enumerate(self.cuts))
+    def _network(self, group: Group, names: Names) -> links.Network:
+        slow = {names.find(name, "slow", name): ticks for name, ticks in self.slow.items()}
+        cuts = tuple(
+            _numbered(cut, group, names, "cuts", at, "link") for at, cut in enumerate(self.cuts)
+        )
         share, ticks = (self.outage.share, self.outage.ticks) if self.outage else (0.0, 1.0)
         return links.Network(
             self.latency, self.jitter, self.loss, share, ticks, cuts, slow, self.seed
@@ -110,9 +116,9 @@ class NetworkDelay(Model, DelayKind):
         ]
 
 
-def _numbered(cut: LinkCut, who: Participants, *key: str | int) -> links.Cut:
-    one, other = (who.names.find(name, *key) for name in cut.link)
-    if one == other or not who.group.graph.joins(one, other):
+def _numbered(cut: LinkCut, group: Group, names: Names, *key: str | int) -> links.Cut:
+    one, other = (names.find(name, *key) for name in cut.link)
+    if one == other or not group.graph.joins(one, other):
         raise Mistake(
             f"there is no link between {cut.link[0]!r} and {cut.link[1]!r}. "
             "Name two neighbours, or change the topology.",

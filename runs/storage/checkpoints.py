@@ -21,7 +21,6 @@ from dualprox.core.errors import InputError
 from dualprox.problems.problem import digest
 
 from ..assembly import Setup
-from ..yardsticks import Yardsticks
 from .files import replacing
 from .manifest import (
     START_OVER,
@@ -36,12 +35,12 @@ from .samples import ObjectSamples
 
 
 class Store:
-    """Saves and restores the state of a run's method, pace and stopping rule."""
+    """Saves and restores the state of a run's method and pace."""
 
-    def __init__(self, run_folder: Path, setup: Setup, yardsticks: Yardsticks) -> None:
+    def __init__(self, run_folder: Path, setup: Setup) -> None:
         self.manifest_path, self.setup = manifest_path(run_folder), setup
         self.folder = self.manifest_path.parent
-        self.holders: list[Stateful] = [setup.method, yardsticks, setup.pace]
+        self.holders: list[Stateful] = [setup.method, setup.pace]
         self.generation = 0
 
     @cached_property
@@ -139,6 +138,7 @@ class Store:
             values = [self._gathered(holder, shards, states) for holder in self.holders]
         for holder, state in zip(self.holders, values, strict=True):
             holder.restore(state)
+            holder.migrate(manifest["format"])
         self.generation = manifest["generation"]
         return manifest
 

@@ -13,7 +13,7 @@ from dualprox.problems.problem import digest
 
 from .files import write_text
 
-FORMAT = 2
+FORMAT = 3
 # Manifests from those releases do not say whether the method was the user's own.
 _BUILT_IN_UNTIL_1_1 = (
     *("dpg", "asyn-dpg", "fast-dpg", "pdhg", "newton"),

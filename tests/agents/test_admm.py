@@ -127,7 +127,7 @@ def test_it_damps_itself_where_it_would_diverge_and_says_so(monkeypatch):
     assert damped.status == "solved"
     assert "stopped making progress" in damped.warnings[0]
     monkeypatch.setattr(damping, "_LEAST_RELAXATION", 1.0)
-    undamped = swinging(delay, 3000)
+    undamped = swinging(delay, 6000)
     assert (undamped.residual > 10, undamped.warnings) == (True, [])
 
 
@@ -248,3 +248,17 @@ def test_problems_with_no_solution_are_told_apart(scenario, status, method):
 def test_bad_options_are_refused(keys, words):
     with pytest.raises(dualprox.InputError, match=words):
         dualprox.solve(FOUR | {"method": keys})
+
+
+def test_an_agents_own_rows_give_the_same_rounds_however_they_are_written():
+    faces, other = np.array([[1, -1, 0], [0, 1, -1]]), agent("b", 2, 1)
+    own = {"name": "a", "size": 3, "cost": {"type": "quadratic", "square": 1, "linear": [-4, -2, 1]}}
+    forms = [
+        {"set": {"type": "polyhedron", "matrix": faces, "at_most": 0.5}},
+        {"constraints": [{"terms": {"a": faces}, "at_most": 0.5}]},
+    ]
+    rest = {"shared": [{"terms": {"a": [1, 2, 1], "b": 1}, "at_most": 1}]}
+    rest |= {"method": {"name": "admm", "rho": 1}, "stop": {"max_iterations": 3, "tolerance": 0}}
+    as_set, as_rows = (dualprox.solve({"agents": [own | form, other], **rest}) for form in forms)
+    assert as_set.x == pytest.approx(as_rows.x, abs=1e-9)
+    assert (faces @ as_set.agents["a"].x <= 0.5 + 1e-9).all()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from convex_judge import Judge
 from microgrids import microgrids
 from scipy import sparse
 from sketches import agent, total
@@ -22,7 +23,7 @@ def picked(scenario, changes=None, ranks=1):
     return name
 
 
-def tangled(rows, square=0.0, **box):
+def overlapping(rows, square=0.0, **box):
     """Two agents in rows that overlap at random."""
     rng = np.random.default_rng(0)
     cost = {"type": "quadratic", "square": square, "linear": 1.0}
@@ -33,6 +34,7 @@ def tangled(rows, square=0.0, **box):
 
 
 AREAS = {"grid.agents": 2}
+CUT_FOR_GOOD = {"link": ["uc1", "uc2"], "from": 10_000}
 PRIVATE = {"results.private": True}
 
 
@@ -45,15 +47,19 @@ PRIVATE = {"results.private": True}
         ("day", {"grid.agents": "bus"}, "pdhg"),
         ("grid", AREAS | PRIVATE, "pdhg"),
         ("grid", AREAS | {"delay": {"type": "worst", "bound": 1}}, "pdhg"),
-        ("grid", AREAS | {"delay": {"type": "network"}}, "asyn-admm"),
+        ("grid", AREAS | {"delay": {"type": "network"}}, "admm"),
+        ("market", {"delay": {"type": "network", "loss": 0.01}}, "admm"),
+        ("market", {"delay": {"type": "network", "outage": {"share": 0.2}}}, "asyn-admm"),
+        ("market", {"delay": {"type": "network", "slow": {"uc1": 9}}}, "asyn-admm"),
+        ("market", {"delay": {"type": "network", "cuts": [CUT_FOR_GOOD]}}, "asyn-admm"),
         ("market", {"topology": "star"}, "fast-dpg"),
         ({"agents": [agent("a", 1), agent("b", 1e-16)], "shared": [total("ab", 1)]}, {}, "pdhg"),
         (microgrids(5, 4), {}, "newton"),
         (microgrids(5, 4), {"topology": "ring"}, "pdhg"),
-        (tangled(30, lower=0), {}, "newton"),
-        (tangled(30, square=1), PRIVATE, "fast-dpg"),
-        (tangled(30, square=1, lower=0), PRIVATE, "pdhg"),
-        (tangled(5000, lower=0), {}, "pdhg"),
+        (overlapping(30, lower=0), {}, "newton"),
+        (overlapping(30, square=1), PRIVATE, "fast-dpg"),
+        (overlapping(30, square=1, lower=0), PRIVATE, "pdhg"),
+        (overlapping(5000, lower=0), {}, "pdhg"),
     ],
 )
 def test_the_rule(scenario, changes, method, ranks):
@@ -66,7 +72,7 @@ def test_auto_never_picks_what_the_coordinator_would_refuse(monkeypatch):
 
 
 def test_one_agent_whose_factors_would_fill_in_keeps_to_gradient_steps():
-    scenario = tangled(10_000, lower=0)
+    scenario = overlapping(10_000, lower=0)
     terms = scenario.pop("shared")[0]["terms"]
     own = {"terms": {"a": terms["a"] + terms["b"]}, "equals": np.ones(10_000)}
     assert picked({"agents": [scenario["agents"][0] | {"constraints": [own]}]}) == "pdhg"
@@ -80,3 +86,23 @@ def test_only_a_slow_run_by_bus_ends_with_a_hint(monkeypatch):
     assert "grid.agents: area" in hint
     assert not dualprox.solve("grid", overrides=AREAS).warnings
     assert not dualprox.solve("grid", overrides=by_bus | {"method": "pdhg"}).warnings
+
+
+@pytest.mark.parametrize("loss", ["least_squares", "hinge"])
+def test_a_fit_to_columns_in_wild_units_takes_a_few_steps(loss):
+    """An intercept, a year and a trend are nearly dependent."""
+    rng, year = np.random.default_rng(0), np.arange(1980.0, 2004.0)
+    features = np.c_[np.ones(24), year, 3 * year + rng.standard_normal(24), 400 * rng.random(24)]
+    target = 0.01 * features[:, 3] - 2 + rng.standard_normal(24)
+    agents = []
+    for name, rows in zip("abcd", np.split(np.arange(24), 4), strict=True):
+        fit = {"type": loss, "matrix": features[rows], "target": target[rows]}
+        margin = {"type": loss, "features": features[rows], "labels": np.sign(target[rows])}
+        ridge = {"type": "quadratic", "square": 0.1}
+        own = {"cost": ridge, "penalty": margin} if loss == "hinge" else {"cost": fit}
+        agents.append({"name": name, "size": 4, **own})
+    result = dualprox.solve({"agents": agents, "consensus": True, "stop": {"max_iterations": 40}})
+    agree = [{"terms": {"a": 1, name: -1}, "equals": 0} for name in "bcd"]
+    best = Judge({"agents": agents, "shared": agree}).solve().objective
+    assert (result.method, result.status) == ("newton", "solved")
+    assert result.objective == pytest.approx(best, rel=1e-5)

@@ -11,6 +11,7 @@ from threads import on_threads
 import dualprox
 from dualprox.agents.methods.newton import coordinator, progress, size
 from dualprox.agents.methods.newton.curvature import InverseBlock
+from dualprox.agents.methods.newton.feasibility import FeasibilitySearch
 from dualprox.comms.transport import LocalTransport
 from dualprox.runs.run import Job, run
 
@@ -190,6 +191,9 @@ def test_a_search_for_feasibility_gives_a_certificate_or_lets_the_run_go_on(seed
     monkeypatch.setattr(progress, "_PRIMAL_PATIENCE", 0)
     monkeypatch.setattr(progress, "_LEAP", -1)
     monkeypatch.setattr(progress, "_FAR", np.inf)
+    searches, step = [], FeasibilitySearch.step
+    monkeypatch.setattr(FeasibilitySearch, "step", lambda self: (searches.append(1), step(self)))
     result, _ = assert_agrees(moved(seed), 1 + seed % 2, most=50)
+    assert searches
     assert result.iterations <= 50
     assert not result.warnings

@@ -96,9 +96,8 @@ def test_an_answer_that_is_far_away_is_still_found(linear):
     assert result.agents["a"].x == pytest.approx([4.9e8 if linear > 0 else 5e8], rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_status_is_the_judges(seed):
-    """Right-hand sides moved at random, and some boxes opened, give all three outcomes."""
+def moved(seed):
+    """Right-hand sides moved at random, and some boxes opened."""
     rng, scenario = np.random.default_rng(seed), random_scenario(seed, **QUICK)
     for each in scenario["agents"]:
         if "set" in each and rng.random() < 0.4:
@@ -106,8 +105,16 @@ def test_the_status_is_the_judges(seed):
     shared = scenario["shared"][0]
     for sense in shared.keys() - {"name", "terms"}:
         shared[sense] = shared[sense] + 8 * rng.standard_normal(len(shared[sense]))
-    verdict = Judge(scenario).solve()
-    result = dualprox.solve(scenario | {"stop": {"max_iterations": 5000}})
-    assert result.status == verdict.status
-    if verdict.status == "solved":
-        assert result.objective == pytest.approx(verdict.objective, rel=1e-5, abs=1e-5)
+    return scenario
+
+
+def test_the_status_is_the_judges():
+    outcomes = set()
+    for seed in range(30):
+        verdict = Judge(moved(seed)).solve()
+        result = dualprox.solve(moved(seed) | {"stop": {"max_iterations": 5000}})
+        outcomes.add(verdict.status)
+        assert result.status == verdict.status, seed
+        if verdict.status == "solved":
+            assert result.objective == pytest.approx(verdict.objective, rel=1e-5, abs=1e-5), seed
+    assert outcomes == {"solved", "infeasible", "unbounded"}

@@ -2,9 +2,11 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from sketches import agent, total
 
+from dualprox import AgentError
 from dualprox.agents.methods.pdhg import Pdhg
 from dualprox.comms.transport import LocalTransport
 from dualprox.runs import loop, signals
@@ -52,3 +54,40 @@ def test_the_search_for_a_certificate_keeps_the_limit(clock):
         clock.now = 0.0
         ended(scenario, seconds)
         assert clock.now < seconds + 2 * clock.round
+
+
+class Slow:
+    """A ball whose every projection takes a second on the test's clock."""
+
+    def __init__(self, clock):
+        self.clock = clock
+
+    def project(self, point):
+        self.clock.now += 1
+        return point / max(1, np.linalg.norm(point))
+
+
+def test_the_limit_holds_inside_inner_loops(clock):
+    cost = {"type": "least_squares", "matrix": [[1, 2], [3, 1e-3]], "target": [40, 50]}
+    scenario = {"agents": [{"name": "a", "cost": cost, "set": Slow(clock)}]}
+    ended(scenario, 1e9, interrupted=lambda: True)
+    one_test, clock.now = clock.now, 0.0
+    assert ended(scenario, 5).status == "time_limit"
+    assert clock.now < 30 < one_test
+
+
+def test_a_noisy_gradient_is_an_error_that_says_so():
+    class Noisy:
+        calls, rng = 0, np.random.default_rng(0)
+
+        def value(self, x):
+            return (x - 1) @ (x - 1)
+
+        def gradient(self, x):
+            self.calls += 1
+            return 2 * (x - 1) + 1e-3 * self.rng.standard_normal(2)
+
+    cost = Noisy()
+    with pytest.raises(AgentError, match="'a': the gradient of its cost is noisy"):
+        ended({"agents": [{"name": "a", "size": 2, "cost": cost}]})
+    assert cost.calls < 100

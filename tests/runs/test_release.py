@@ -26,7 +26,12 @@ TWO_MORE_ROUNDS = {
     for release in RELEASES
     for name, theta in json.loads((CASES / release / "two-more-rounds.json").read_text()).items()
 }
-RUNS = [*TWO_MORE_ROUNDS, *(f"{release}/free-running" for release in RELEASES)]
+RUNS = [
+    *TWO_MORE_ROUNDS,
+    "release-1.1.0/admm-polyhedra",
+    *(f"{release}/free-running" for release in RELEASES),
+]
+NEWTON = ["release-1.1.0/newton", "release-1.1.0/newton-day"]
 GRIDS = ["release-1.0.0/grid-in-parts", "release-1.1.0/newton"]
 MARKET_COST = -1108.115
 
@@ -40,7 +45,18 @@ def copy_of(name):
     return folder
 
 
-@pytest.mark.parametrize("name", TWO_MORE_ROUNDS)
+@pytest.mark.parametrize("name", NEWTON)
+def test_a_checkpoint_of_newton_keeps_its_answer_and_counts_and_starts_its_steps_afresh(name):
+    before, seen = result_in(copy_of(name)), []
+    result = dualprox.resume(name, overrides={"stop.max_iterations": 99}, callback=seen.append)
+    fresh = dualprox.solve(Path(name, "resolved.yaml"), overrides={"stop.max_iterations": 99})
+    assert (result.method, seen[0].iteration) == ("newton", before["iterations"])
+    assert seen[0].objective == pytest.approx(before["objective"], rel=1e-2)
+    assert result.iterations <= before["iterations"] + fresh.iterations + 1
+    assert result.objective == pytest.approx(fresh.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", sorted(TWO_MORE_ROUNDS.keys() - NEWTON))
 def test_a_checkpoint_goes_on_with_its_own_method_and_iterates(name):
     before = result_in(copy_of(name))
     limits = {"stop.max_iterations": before["iterations"] + 2, "stop.tolerance": 0}

@@ -1,8 +1,8 @@
 """ADMM as Douglas-Rachford splitting on the pieces of A x. The part that every owner computes.
 
 Each member of a row is asked for its piece y nearest to a target z, with a weight rho. Its answer
-is y, and the price rho (y - z) at which y is its best response. An answer stays true whatever rho
-is later. See Eckstein and Bertsekas, "On the Douglas-Rachford splitting method and the proximal
+is y, and the multiplier rho (y - z) at which y is its best response. An answer stays true whatever
+rho is later. See Eckstein and Bertsekas, "On the Douglas-Rachford splitting method and the proximal
 point algorithm for maximal monotone operators" (1992).
 """
 
@@ -12,8 +12,6 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints, ratio
 
-from ...response import Evaluation
-from ...scales.scaling import balance, rescaled_by_costs, typical_weight
 from ...state import Stateful
 from ..base import Method, Positive, described
 from .local_problems import LocalProblems
@@ -26,10 +24,14 @@ _MOST_AT_ONCE, _MOST_IN_ALL = 5.0, 1e6
 _MEMORY = 0.95
 # A member goes by its own moves and, for this share, by the mean of its row's.
 _ROW_SHARE = 0.3
-# The stopping rule's proximal step is this much heavier than usual. x is a minimiser already, and
-# a light step would spoil the rows that it meets exactly.
-_HEAVY = 100.0
 _RHO = "Give a number above 0, or leave it out to let each row find its own."
+
+
+class Answers(NamedTuple):
+    """For each member: its piece y, and the multiplier at which y is its best response."""
+
+    pieces: Floats
+    multipliers: Floats
 
 
 class Projection(NamedTuple):
@@ -59,45 +61,43 @@ class DouglasRachford(Method):
         self._first_rho = np.full(len(self.members), given) if given else self._natural_weights()
         self._empty = np.flatnonzero((self.members.counts == 0) & ~self.local.inner)
         self.weigh(self._first_rho)
-        self.z = self.clear(np.zeros((2, len(self.members)))).pieces
-        # The cleared pieces and their prices at the last adaptation.
+        self.z = self.project(Answers(*np.zeros((2, len(self.members))))).pieces
+        # The projected pieces and their multipliers at the last adaptation.
         self.anchor = np.array([self.z, np.zeros(len(self.z))])
 
     def _natural_weights(self) -> Floats:
         """A typical price of the row, over a typical size of the piece."""
-        group, balanced = self.group, balance(self.group)
-        weight = typical_weight(group, *balanced)
-        row_scale, scale = rescaled_by_costs(group, *balanced, weight)
-        sizes = self.local.exchange.push(np.sqrt(self.local.matrix.squared.dot(scale**2)))
-        return weight * row_scale[self.members.row] / sizes
+        units, local = self.group.scaling.units, self.local
+        sizes = local.exchange.push(np.sqrt(local.matrix.squared.dot(units.variables**2)))
+        return units.weight * units.rows[self.members.row] / sizes
 
     def weigh(self, rho: Floats) -> None:
         self.rho = rho
         self._row_step = ratio(1.0, self.members.total(1 / rho))
 
-    def clear(self, answers: Floats) -> Projection:
+    def project(self, answers: Answers) -> Projection:
         """Project the reflections 2 y - z onto the rows, in the norm of rho."""
-        reflected = answers[0] + answers[1] / self.rho
+        reflected = answers.pieces + answers.multipliers / self.rho
         theta = self.group.project(
             (self.members.total(reflected) - self.group.rhs) * self._row_step
         )
         return Projection(reflected - theta[self.members.row] / self.rho, theta)
 
-    def targets(self, answers: Floats, cleared: Projection, relaxation: Floats | float) -> Floats:
+    def targets(self, answers: Answers, nearest: Projection, relaxation: Floats | float) -> Floats:
         """One step from the targets that were answered. A relaxation of 1 is the textbook's."""
-        pieces, prices = answers
-        return np.asarray(pieces - prices / self.rho + relaxation * (cleared.pieces - pieces))
+        answered = answers.pieces - answers.multipliers / self.rho
+        return np.asarray(answered + relaxation * (nearest.pieces - answers.pieces))
 
-    def take_point(self, cleared: Projection) -> None:
-        theta = np.where(self.local.inner, self.local.theta, cleared.theta)
+    def take_point(self, nearest: Projection) -> None:
+        theta = np.where(self.local.inner, self.local.theta, nearest.theta)
         if self._empty.size:
-            # A row with no members is met or not. If not, its multiplier drifts into a certificate.
+            # A row with no members is met or not. If not, its multiplier grows into a certificate.
             theta[self._empty] = self.group.project(self.theta - self.group.rhs)[self._empty]
         self.x, self.theta = self.local.x, theta
 
-    def moves(self, cleared: Projection) -> tuple[Floats, Floats]:
-        """Where each member now is, and how far its piece and its price have come, squared."""
-        place = np.array([cleared.pieces, cleared.theta[self.members.row]])
+    def moves(self, nearest: Projection) -> tuple[Floats, Floats]:
+        """Where each member now is, and how far its piece and its multiplier have come, squared."""
+        place = np.array([nearest.pieces, nearest.theta[self.members.row]])
         return place, (place - self.anchor) ** 2 * [self.rho, 1 / self.rho]
 
     def adapted(self, moves: Floats, typical: Floats | float) -> Floats:
@@ -107,8 +107,8 @@ class DouglasRachford(Method):
             for move in moves
         )
         factor = np.clip(ratio(dual, primal, 1.0) ** 0.25, 1 / _MOST_AT_ONCE, _MOST_AT_ONCE)
-        drift = (factor * self.rho / self._first_rho) ** _MEMORY
-        return np.asarray(self._first_rho * np.clip(drift, 1 / _MOST_IN_ALL, _MOST_IN_ALL))
+        change = (factor * self.rho / self._first_rho) ** _MEMORY
+        return np.asarray(self._first_rho * np.clip(change, 1 / _MOST_IN_ALL, _MOST_IN_ALL))
 
     def next_adaptation(self, count: Floats | int) -> Floats:
         return np.asarray(np.maximum(count + self.adaptation_gap, _GROWTH * count))
@@ -135,6 +135,7 @@ class DouglasRachford(Method):
         return {name: getattr(self, name) for name in names if name not in theirs} | theirs
 
     def restore(self, state: dict[str, Any]) -> None:
+        self._helper_at_first = self._helper.state()
         self._helper.restore({name: state.pop(name) for name in self._helper.state()})
         super().restore(state)
 
@@ -142,9 +143,13 @@ class DouglasRachford(Method):
         self.weigh(self.rho)
         self.local.restart(self.x)
 
-    def evaluate(self) -> Evaluation:
-        weight = _HEAVY * self.agents.natural_weights
-        return self.proximal_response.evaluate(self.theta, self.x, weight)
+    def migrate(self, version: int) -> None:
+        """Before format 3 a polyhedron's agent had other members, so only x and theta are kept."""
+        if version < 3 and self.group.transport.max(self.local.has_polyhedra)[0]:
+            self._helper.restore(self._helper_at_first)
+            self.weigh(self._first_rho)
+            self.start_from(self.x, self.theta, 0 * self.x)
+            self.restored()
 
     def step_sizes(self) -> Floats:
         return self.rho

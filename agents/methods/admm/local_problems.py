@@ -1,8 +1,8 @@
 """ADMM's local step: each agent minimises its cost + the sum of rho/2 (piece - z)^2.
 
-An agent with constraints of its own, whose terms make a quadratic program, solves that program
-with those rows in it, and has one piece in each other row. For any other agent each entry of A is
-a piece, so that the step is the batched prox, whatever the cost, penalty and set.
+An agent with rows of its own, as constraints or as a polyhedron, whose terms make a quadratic
+program, solves that program with those rows in it, and has one piece in each other row. For any
+other agent each entry of A is a piece, so that the step is the batched prox, whatever its terms.
 """
 
 from typing import Any
@@ -17,9 +17,8 @@ from dualprox.core.arrays import Bools, Floats, Ints, starts_of
 
 from ...coupling import Coupling
 from ...functions.lifting import lift, unliftable
+from ...functions.polyhedron import Polyhedron
 from ...group import Group
-from ...scales.dust import coupled
-from ...scales.scaling import uncoupled_weights
 from ...solvers.minimiser import Minimiser
 
 # One row, such as a bus's balance, does not repay a solver for each agent.
@@ -61,7 +60,8 @@ class _WholeAgent:
     def solve(self, z: Floats) -> tuple[Floats, Floats]:
         """x, and the multipliers of the inner rows."""
         x = self.solver(np.append(self._zeros, -self.rho * z))[: len(self.variables)]
-        return x, self.solver.row_multipliers[-len(self.rows) :]
+        multipliers = self.solver.row_multipliers
+        return x, multipliers[len(multipliers) - len(self.rows) :]
 
 
 class LocalProblems:
@@ -75,6 +75,7 @@ class LocalProblems:
         rows, columns, values = group.matrix.entries()
         holder = np.repeat(np.arange(len(group.part.agents)), np.diff(group.part.starts))
         self._whole, inner = _whole_agents(group, holder[columns], accuracy)
+        self.has_polyhedra = bool(rows_in_sets(group)[list(self._whole)].any())
         is_whole = np.isin(holder, list(self._whole))
         self.inner = inner[: len(group.rhs)]
 
@@ -97,7 +98,8 @@ class LocalProblems:
         self._rest = np.flatnonzero(~is_whole) if self._whole else slice(None)
         rest = group.objective.part(np.flatnonzero(~is_whole)) if self._whole else group.objective
         self._minimise = Minimiser(rest, 1.0, accuracy) if rest.size else None
-        self._light = np.where(coupled(group), 0.0, _LIGHT * uncoupled_weights(group))
+        units = group.scaling.units
+        self._light = _LIGHT * units.proximal_weights * ~units.is_coupled
         self.x = group.objective.elementwise.clip(np.zeros(len(holder)))
         self.theta = np.zeros(len(group.rhs))
         self.weigh(np.ones(len(held_by)))
@@ -123,7 +125,8 @@ class LocalProblems:
             if (whole.rho != rho[self._held[agent]]).any():
                 whole.weigh(rho[self._held[agent]])
 
-    def pieces(self, z: Floats) -> Floats:
+    def minimise(self, z: Floats) -> Floats:
+        """The pieces of argmin cost + rho/2 |pieces - z|^2."""
         x = np.empty_like(self.x)
         if self._minimise:
             pull = self.matrix.transposed.dot(self.rho * z) + self._light * self.x
@@ -132,6 +135,16 @@ class LocalProblems:
             x[whole.variables], self.theta[whole.rows] = whole.solve(z[self._held[agent]])
         self.x = x
         return self.matrix.dot(x)
+
+
+def rows_in_sets(group: Group) -> Ints:
+    """For each agent of the rank, how many rows its polyhedron has."""
+    counts = np.zeros(len(group.part.agents), dtype=np.int64)
+    for batch in group.objective.batches:
+        for term in batch.pieces:
+            if isinstance(term, Polyhedron):
+                counts[np.searchsorted(group.part.starts, batch.index[:, 0])] = term.face_counts()
+    return counts
 
 
 def _whole_agents(
@@ -149,6 +162,12 @@ def _whole_agents(
     inner[:owned] &= ~group.is_spread
     owner = np.searchsorted(part.agents, owner_of(part.rows.keys))
     counts = np.bincount(owner[inner[:owned]], minlength=len(part.agents))
+    # With no row in A, and one entry in each of the others', the batched prox is the same step.
+    entries = np.unique(holder * len(inner) + rows, return_counts=True)
+    differs = (counts > 0) | np.isin(
+        np.arange(len(counts)), entries[0][entries[1] > 1] // len(inner)
+    )
+    counts += differs * rows_in_sets(group)
     agents: dict[int, _WholeAgent] = {}
     order = np.argsort(holder, kind="stable")
     starts = starts_of(np.bincount(holder, minlength=len(part.agents)))
@@ -161,7 +180,7 @@ def _whole_agents(
             block = coo_array((values[mine], (rows[mine], columns[mine] - variables[0])))
             whole = _WholeAgent(group, variables, block, inner, accuracy)
             # A program with no solution has no multipliers either. Left to the iteration, they
-            # drift, and the drift is the certificate.
+            # run off, and their displacement is the certificate.
             if whole.solver.exact:
                 agents[agent] = whole
     inner[:owned] &= np.isin(owner, list(agents))

@@ -13,7 +13,7 @@ from dualprox.core.arrays import Floats
 
 from ..base import described
 from .anderson import Anderson
-from .douglas_rachford import DouglasRachford
+from .douglas_rachford import Answers, DouglasRachford
 
 _OVER_RELAXATION = 1.6
 
@@ -41,22 +41,23 @@ class Admm(DouglasRachford):
         self._send_weights()
 
     def step(self) -> None:
-        pieces = self.local.exchange.round(self.z, self.local.pieces)[1]
-        answers = np.array([pieces, self.rho * (pieces - self.z)])
-        cleared = self.clear(answers)
-        self.take_point(cleared)
+        """y = argmin cost + rho/2 |y - z|^2;  p = projection of 2 y - z;  z += a (p - y)."""
+        local, z = self.local, self.z
+        y = local.exchange.push(local.minimise(local.exchange.pull(z)))
+        answers = Answers(y, self.rho * (y - z))
+        nearest = self.project(answers)
+        self.take_point(nearest)
         self.k += 1
-        kept = not self.anderson or self.anderson.add(
-            answers, self._residual(answers, cleared.pieces)
-        )
+        kept = not self.anderson or self.anderson.add(np.array(answers), self._residual(answers))
         if kept and self.adapts and self.k >= self.adapt_at:
-            self._adapt(*self.moves(cleared))
+            self._adapt(*self.moves(nearest))
         if self.anderson:
-            answers = self.anderson.mixture()
-        self.z = self.targets(answers, self.clear(answers), self.relaxation)
+            answers = Answers(*self.anderson.mixture())
+        self.z = self.targets(answers, self.project(answers), self.relaxation)
 
-    def _residual(self, answers: Floats, cleared: Floats) -> Floats:
-        return np.asarray((cleared - answers[0]) * np.sqrt(self.rho))
+    def _residual(self, answers: Answers) -> Floats:
+        """p - y, in the norm of rho."""
+        return np.asarray((self.project(answers).pieces - answers.pieces) * np.sqrt(self.rho))
 
     def _adapt(self, place: Floats, moves: Floats) -> None:
         total, count = self.group.transport.sum(moves.sum(), moves.size)
@@ -64,7 +65,7 @@ class Admm(DouglasRachford):
         self.weigh(self.adapted(moves, total / max(count, 1)))
         self._send_weights()
         if self.anderson:
-            self.anderson.remeasure(lambda old: self._residual(old, self.clear(old).pieces))
+            self.anderson.remeasure(lambda old: self._residual(Answers(*old)))
 
     def _send_weights(self) -> None:
         # They could ride with the next targets, so they cost no round.

@@ -4,7 +4,7 @@ Rank l's copy of those rows' multipliers answers a push w_l by v_l + T_l w_l, an
 the rows by w_l plus that. The coordinator finds the pushes at which all copies agree, on y, and the
 rows hold:
 
-    v_l + T_l w_l = y on rank l's rows,        sum over l of (w_l + y - r_l) = softness y
+    v_l + T_l w_l = y on rank l's rows,        sum over l of (w_l + y - r_l) = delta y
 """
 
 from collections.abc import Callable
@@ -28,12 +28,12 @@ _ALWAYS_DENSE = 300
 class Coordinator:
     """Every rank holds one and makes the same calls. Each call is one round trip."""
 
-    def __init__(self, group: Group, crossing: Ints) -> None:
+    def __init__(self, group: Group, interface: Ints) -> None:
         self.transport, self._traffic = group.transport, group.traffic
         self._rows_by_agent = Coupling.of(group).counts
         # A row's owner gives it a label that no other row has.
         labels = np.arange(len(group.rhs), dtype=float) * self.transport.size + self.transport.rank
-        everyone = self.transport.gather(group.exchange.share(labels)[crossing])
+        everyone = self.transport.gather(group.exchange.share(labels)[interface])
         if everyone:
             self._starts = starts_of(np.array([len(each) for each in everyone]))
             rows, row = np.unique(np.concatenate(everyone), return_inverse=True)
@@ -63,7 +63,7 @@ class Coordinator:
         return self.transport.reduce(sums, maxima)
 
     def add_up(self, pieces: Floats, sums: Floats) -> tuple[Floats, Floats]:
-        """The totals of this rank's crossing rows, column by column, and sums over all ranks."""
+        """The totals of this rank's interface rows, column by column, and sums over all ranks."""
 
         def answer(questions: list[Any]) -> list[Any]:
             pieces, sums = zip(*questions, strict=True)
@@ -75,7 +75,7 @@ class Coordinator:
         return totals, sums
 
     def compare(self, residuals: Floats, sums: Numbers, maxima: Numbers) -> tuple[Floats, Floats]:
-        """A reduction whose first sums also take in the squares of the crossing rows' totals.
+        """A reduction whose first sums also take in the squares of the interface rows' totals.
 
         `residuals` has a column of pieces for each of those sums.
         """
@@ -92,14 +92,14 @@ class Coordinator:
         return totals, tops
 
     def solve(
-        self, copy: Floats, piece: Floats, curvature: Floats | None, softness: float
+        self, copy: Floats, piece: Floats, curvature: Floats | None, delta: float
     ) -> tuple[Floats, Floats]:
         """w and y, from v and r. T comes along with the first solve after a factorisation."""
 
         def answer(questions: list[Any]) -> list[Any]:
             copies, pieces, curvatures = zip(*questions, strict=True)
             if curvature is not None:
-                self._factorise(curvatures, self._holders - softness)
+                self._factorise(curvatures, self._holders - delta)
             push, y = self._solve(np.concatenate(copies), self._add @ np.concatenate(pieces))
             return list(zip(self._by_rank(push), self._by_rank(self._copy @ y), strict=True))
 

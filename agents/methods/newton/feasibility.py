@@ -15,7 +15,7 @@ from .regularisation import Regularisation
 _LIGHT, _HEAVY = 1e-12, 1e20
 # A violation this far below the run's lowest shows that the run was only slow.
 _FAR_BELOW = 1e-4
-# Products of gaps and multipliers, in all and beside the squared violation: when the violation is
+# Products of slacks and multipliers, in all and beside the squared violation: when the violation is
 # worth testing as a certificate, and when more steps would not make it a better one.
 _CLEAR, _FINAL = 0.1, 1e-12
 _LEVELLING_SOLVES = 3
@@ -35,8 +35,8 @@ class FeasibilitySearch:
     def step(self) -> None:
         method = self._method
         method.step()
-        _, y, gap, multiplier = method.point
-        shares = [(y * y) @ self._form.is_ours, gap @ multiplier]
+        _, y, slack, multiplier = method.point
+        shares = [(y * y) @ self._form.is_ours, slack @ multiplier]
         square, products = method.kkt.coordinator.reduce(shares)[0].tolist()
         if products < _CLEAR * square:
             self.guess = self._form.theta_at(self._levelled(y))

@@ -16,35 +16,36 @@ from dualprox.core.arrays import Floats, Ints
 
 from ...functions.lifting import QuadraticProgram, lift
 from ...group import Group
-from ...scales.dust import horizons
+from ...scaling import FAR
 from .coordinator import Coordinator
 from .point import Bounds, Point
-from .scaling import Scales, equilibrate, typical_sizes
+from .units import Scales, program_units
 
 
 class StandardForm:
-    """Scaled, with the crossing rows last. Their owners hold their right-hand sides and slacks."""
+    """Scaled, with the interface rows last. Their owners hold their right-hand sides and slacks."""
 
-    def __init__(self, group: Group, crossing: Ints, coordinator: Coordinator) -> None:
+    def __init__(self, group: Group, interface: Ints, coordinator: Coordinator) -> None:
         self.group = group
         program = lift(group.objective)
         rows, low, high = _all_rows(group, program)
-        order = np.concatenate([np.delete(np.arange(len(low)), crossing), crossing])
-        rows, low, high = rows[order], low[order], high[order]
-        self.crossing, self.inner = len(crossing), len(low) - len(crossing)
+        order = np.concatenate([np.delete(np.arange(len(low)), interface), interface])
+        side = np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
+        # A side that stands for infinity would drown its row. It becomes a bound on the slack.
+        is_far = (np.abs(side) >= FAR * _row_sizes(group, program)) & (low < 0) & (high > 0)
+        side[is_far] = 0
+        variable_unit, row_unit, cost_unit = program_units(group, program, rows)
+        rows, low, high, side, row_unit = (a[order] for a in (rows, low, high, side, row_unit))
+        self._far = np.flatnonzero(is_far[order])
+        self.interface, self.inner = len(interface), len(low) - len(interface)
         # Where the rows of the group's matrix now are, and the rows that this rank answers for.
         self._place = np.argsort(order)[: group.matrix.shape[0]]
         self.is_ours = (order < len(group.rhs)) | (order >= group.matrix.shape[0])
 
         is_free = program.lower < program.upper
         self._kept, self._fixed = np.flatnonzero(is_free), np.where(is_free, 0.0, program.lower)
-        self._slack = np.flatnonzero(low < high)
-        side = np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
-        # A side that stands in for infinity would drown its row. It becomes a bound on the slack.
-        row_horizon, horizon = _horizons(group, program)
-        self._far = np.flatnonzero((np.abs(side) >= row_horizon[order]) & (low < 0) & (high > 0))
-        side[self._far] = 0
-        slacks = -sparse.eye_array(len(low), format="csc")[:, self._slack]
+        self._inequalities = np.flatnonzero(low < high)
+        slacks = -sparse.eye_array(len(low), format="csc")[:, self._inequalities]
         self.matrix: Any = sparse.hstack([rows[:, self._kept], slacks], "csr")
         self.rhs: Floats = side - rows @ self._fixed
         self.hessian = program.hessian[self._kept][:, self._kept]
@@ -52,7 +53,7 @@ class StandardForm:
         self.linear = self._joined(program.linear + program.hessian @ self._fixed, 0 * side)
         self.lower = self._joined(program.lower, low - side)
         self.upper = self._joined(program.upper, high - side)
-        self.units = self._natural_units(coordinator, self._joined(horizon, row_horizon[order]))
+        self.units = Scales(self._joined(variable_unit, 1 / row_unit), row_unit, cost_unit)
         self._convert(self.units)
         self.transposed: Any = self.matrix.T.tocsr()
         self.bounds = Bounds(self.lower, self.upper)
@@ -69,22 +70,7 @@ class StandardForm:
 
     def _joined(self, by_variable: Any, by_row: Any) -> Any:
         """A value for each entry of z."""
-        return np.concatenate([by_variable[self._kept], by_row[self._slack]])
-
-    def _natural_units(self, coordinator: Coordinator, horizon: Floats) -> Scales:
-        count, width, curvature = len(self._kept), self.upper - self.lower, self.hessian.diagonal()
-        width[width >= horizon] = np.inf
-        own = np.array([np.abs(self.linear), np.sqrt(np.abs(curvature)), 1 / width])[:, :count]
-        row, column, used = equilibrate(self.matrix[:, :count], own, self.inner, coordinator)
-        column = np.concatenate([column, 1 / row[self._slack]])
-        samples = (
-            (self.rhs * row)[used],
-            width / column,
-            self.linear * column,
-            curvature * column**2,
-        )
-        size, slope = typical_sizes(*samples, coordinator)
-        return Scales(column * size, row / size, 1 / (slope * size))
+        return np.concatenate([by_variable[self._kept], by_row[self._inequalities]])
 
     def _convert(self, units: Scales) -> None:
         columns = sparse.diags_array(units.variable)
@@ -127,7 +113,7 @@ class StandardForm:
 
     def without_far_rows(self, point: Point) -> Floats:
         """y, with 0 for the rows that are far from a huge side, which would magnify rounding."""
-        slacks, y = len(self._kept) + np.searchsorted(self._slack, self._far), point.y.copy()
+        slacks, y = len(self._kept) + np.searchsorted(self._inequalities, self._far), point.y.copy()
         room = np.minimum(-self.lower[slacks], self.upper[slacks])
         y[self._far[np.abs(point.z[slacks]) < room / 2]] = 0
         return y
@@ -137,10 +123,6 @@ class StandardForm:
 
     def slopes_on_x(self, slopes: Floats) -> Floats:
         return self._on_x(slopes / (self.units.variable * self.units.cost), 0.0)
-
-    def proximal_weights(self) -> Floats:
-        """For each entry of x, the weight that is 1 in the scaled problem."""
-        return self._on_x(1 / (self.units.variable**2 * self.units.cost), 1.0)
 
     def with_copies(self, ours: Floats) -> Floats:
         """y, from its values on the rows that this rank answers for."""
@@ -160,12 +142,12 @@ def _all_rows(group: Group, program: QuadraticProgram) -> tuple[Any, Floats, Flo
     return sparse.vstack([given, program.rows], "csr"), low, high
 
 
-def _horizons(group: Group, program: QuadraticProgram) -> tuple[Floats, Floats]:
-    """Those of the rows in `_all_rows`, and of the program's variables."""
-    own_rows, own = horizons(group)
-    rows, variables = np.full(group.matrix.shape[0], np.inf), np.full(len(program.linear), np.inf)
-    rows[: len(group.rhs)], variables[: group.objective.size] = own_rows, own
-    return np.append(rows, abs(program.rows) @ variables), variables
+def _row_sizes(group: Group, program: QuadraticProgram) -> Floats:
+    """For `_all_rows`. Another rank's rows have no sides here, so they need no size."""
+    sizes, borrowed = group.scaling.sizes, group.matrix.shape[0] - len(group.rhs)
+    added = len(program.linear) - len(sizes.variables)
+    own = abs(program.rows) @ np.append(sizes.variables, np.full(added, np.inf))
+    return np.concatenate([sizes.rows, np.full(borrowed, np.inf), own])
 
 
 def _numbered(agent: Ints) -> Ints:

@@ -1,12 +1,12 @@
 """Newton's equations for the whole network, solved rank by rank.
 
-    (H + D) dz + A'dy = f,        A dz - softness dy = r
+    (H + D) dz + A'dy = f,        A dz - delta dy = r
 
-Each rank factorises K = [[H + D, A', C'], [A, -softness, 0], [C, 0, -1]], where A is now its inner
-rows and C its part of the crossing ones. Without the last block, the curvature that it sends would
-be unbounded wherever only a neighbour holds a variable in place, such as an area's voltage angles.
-K is quasi-definite, so any order of pivots will do (Vanderbei, "Symmetric quasidefinite matrices",
-1995).
+Each rank factorises K = [[H + D, A', C'], [A, -delta, 0], [C, 0, -1]], where A is now its inner
+rows, C its part of the interface ones, and delta the dual regularisation. Without the last block,
+the curvature that it sends would be unbounded wherever only a neighbour holds a variable in place,
+such as an area's voltage angles. K is quasi-definite, so any order of pivots will do (Vanderbei,
+"Symmetric quasidefinite matrices", 1995).
 """
 
 from typing import Any
@@ -25,55 +25,55 @@ from .form import StandardForm
 class Kkt:
     """A variable that is in one row at most, such as a slack, is eliminated before the rest.
 
-    Left to the ordering, its row often goes first, on a pivot as small as the softness.
+    Left to the ordering, its row often goes first, on a pivot as small as the dual regularisation.
     """
 
     def __init__(self, form: StandardForm, coordinator: Coordinator) -> None:
         self.form, self.coordinator = form, coordinator
         self._hessian_diagonal = form.hessian.diagonal()
         neighbours = np.diff(form.hessian.indptr) - (self._hessian_diagonal != 0)
-        is_lone = (np.diff(form.transposed.indptr) <= 1) & (neighbours == 0)
-        self._lone, self._others = np.flatnonzero(is_lone), np.flatnonzero(~is_lone)
-        self._lone_columns = form.transposed[self._lone]
-        self._lone_rows = self._lone_columns.T.tocsr()
-        self._lone_squares = self._lone_rows.power(2)
+        is_singleton = (np.diff(form.transposed.indptr) <= 1) & (neighbours == 0)
+        self._singleton, self._others = np.flatnonzero(is_singleton), np.flatnonzero(~is_singleton)
+        self._singleton_columns = form.transposed[self._singleton]
+        self._singleton_rows = self._singleton_columns.T.tocsr()
+        self._singleton_squares = self._singleton_rows.power(2)
         hessian = form.hessian[self._others][:, self._others]
         self._upper = _upper_triangle(hessian, form.transposed[self._others])
         self._factors = Ldl()
         self._inverse_block: InverseBlock | None = None
         self._unsent: Floats | None = None
-        self._softness, self._lone_pivots = 0.0, np.ones(len(self._lone))
+        self._delta, self._singleton_pivots = 0.0, np.ones(len(self._singleton))
 
-    def factorise(self, diagonal: Floats, softness: float) -> None:
+    def factorise(self, diagonal: Floats, delta: float) -> None:
         upper, form, pivots = self._upper, self.form, self._hessian_diagonal + diagonal
-        self._lone_pivots = pivots[self._lone]
-        rows = np.repeat([softness, 1.0], [form.inner, form.crossing])
-        rows += self._lone_squares @ (1 / self._lone_pivots)
+        self._singleton_pivots = pivots[self._singleton]
+        rows = np.repeat([delta, 1.0], [form.inner, form.interface])
+        rows += self._singleton_squares @ (1 / self._singleton_pivots)
         # Each column of the upper triangle ends on the diagonal.
         upper.data[upper.indptr[1:] - 1] = np.concatenate([pivots[self._others], -rows])
-        self._softness, self._unsent = softness, np.zeros((0, 0))
+        self._delta, self._unsent = delta, np.zeros((0, 0))
         if not self._factors.factorise(upper):  # the ranks see that the solve is poor
-            self._unsent = np.full((form.crossing, form.crossing), np.nan)
-        elif form.crossing:
+            self._unsent = np.full((form.interface, form.interface), np.nan)
+        elif form.interface:
             lower, pivots, order = self._factors.lower, self._factors.pivots, self._factors.order
-            self._inverse_block = self._inverse_block or InverseBlock(lower, order, form.crossing)
+            self._inverse_block = self._inverse_block or InverseBlock(lower, order, form.interface)
             self._unsent = self._inverse_block(lower, pivots)
 
     def solve(self, f: Floats, r: Floats) -> tuple[Floats, Floats]:
-        """dz and dy. On a crossing row, r is this rank's piece of the right-hand side."""
-        inner, size, lone = self.form.inner, len(self._others), f[self._lone]
-        right = np.concatenate([f[self._others], r[:inner], np.zeros(self.form.crossing)])
-        right[size:] -= self._lone_rows @ (lone / self._lone_pivots)
+        """dz and dy. On an interface row, r is this rank's piece of the right-hand side."""
+        inner, size, singleton = self.form.inner, len(self._others), f[self._singleton]
+        right = np.concatenate([f[self._others], r[:inner], np.zeros(self.form.interface)])
+        right[size:] -= self._singleton_rows @ (singleton / self._singleton_pivots)
         both = self._factors.solve(right)
         last = slice(size + inner, None)
-        push, y = self.coordinator.solve(both[last], r[inner:], self._unsent, self._softness)
+        push, y = self.coordinator.solve(both[last], r[inner:], self._unsent, self._delta)
         self._unsent = None
         if push.size:
             right[last] += push
             both = self._factors.solve(right)
         dz, dy = np.empty(len(f)), both[size:]
         dz[self._others] = both[:size]
-        dz[self._lone] = (lone - self._lone_columns @ dy) / self._lone_pivots
+        dz[self._singleton] = (singleton - self._singleton_columns @ dy) / self._singleton_pivots
         dy[inner:] = y  # the same on every rank, to the last bit
         return dz, dy
 

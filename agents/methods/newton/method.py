@@ -16,8 +16,9 @@ from ...coupling import crossing_rows
 from ...functions.lifting import unliftable
 from ...group import Group
 from ...response import Evaluation
-from ..base import Drift, Method, Settings
+from ..base import Displacement, Method, Settings
 from ..pdhg import Pdhg
+from .point import POINT_STATE
 from .regularisation import Regularisation
 from .size import too_large
 
@@ -33,7 +34,9 @@ class Newton(Method):
     """Joins the interior-point steps to a run, and lets pdhg go on if they stall."""
 
     name = "newton"
-    number_state = ("steps", "searched", "handed_over", "regularisation", "progress")
+    number_state = ("steps", "searched", "handed_over", "regularisation", "history")
+    # Checkpoint format 2 had these in a scaling that is gone, so its steps start afresh.
+    optional_state = (*POINT_STATE, "history")
     check_every = 1
     interior: "InteriorPoint"
 
@@ -57,11 +60,10 @@ class Newton(Method):
         from .form import StandardForm
         from .interior import InteriorPoint
 
-        crossing = crossing_rows(self.group)
-        coordinator = Coordinator(self.group, crossing)
-        self.form = StandardForm(self.group, crossing, coordinator)
+        interface = crossing_rows(self.group)
+        coordinator = Coordinator(self.group, interface)
+        self.form = StandardForm(self.group, interface, coordinator)
         self.interior = InteriorPoint(self.form, coordinator, Regularisation())
-        self._weight = self.form.proximal_weights()
         self._has_pieces = bool(self.group.transport.max(bool(self.group.objective.batches))[0])
         self.steps, self.searched, self.handed_over = 0, False, False
         self._search: FeasibilitySearch | None = None
@@ -110,22 +112,22 @@ class Newton(Method):
         near = max(self.settings.tolerance, _SMALL_MU)
         if self._has_pieces and self.interior.mu() > near:
             return self._rough_evaluation()
-        return self.proximal_response.evaluate(self.theta, self.x, self._weight)
+        return super().evaluate()
 
     def _rough_evaluation(self) -> Evaluation:
         """Far from the end, a proximal step with inner solves would cost more than our own."""
         price = self.group.exchange.pull(self.theta)
         residual = self.form.slopes_on_x(self.form.dual_residual(self.interior.point))
-        evaluation = Evaluation.at(self.group, self.x, price, exact=False)
-        return replace(evaluation, dual_residual=residual, slopes=np.abs(price))
+        evaluation = Evaluation.at(self.group, self.x, self.theta, price, exact=False)
+        return replace(evaluation, dual_residual=residual, gradient_terms=np.abs(price))
 
-    def drift(self) -> Drift:
+    def displacement(self) -> Displacement:
         if self._successor:
-            return Drift()
+            return Displacement()
         if self._search:
-            return Drift(theta=self._search.guess)
+            return Displacement(theta=self._search.guess)
         progress, move = self.interior.progress, self.interior.move
-        return Drift(
+        return Displacement(
             self.form.move_of_x(move.z) if progress.z_runs_off else None,
             self.form.theta_at(move.y) if progress.y_runs_off else None,
         )

@@ -6,17 +6,20 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints
 
+# What a checkpoint calls the fields of a point.
+POINT_STATE = ("point_z", "point_y", "point_slack", "point_multiplier")
+
 
 class Point(NamedTuple):
     """A point, or a move from one. y has a multiplier for each row.
 
-    Each finite bound has a gap and a multiplier. The gaps are variables of their own, which equal
+    Each finite bound has a slack and a multiplier. Slacks are variables of their own, which equal
     the distances from z only in the end, so z need not keep its bounds on the way.
     """
 
     z: Floats
     y: Floats
-    gap: Floats
+    slack: Floats
     multiplier: Floats
 
     def moved(self, move: "Point", primal: float, dual: float) -> "Point":

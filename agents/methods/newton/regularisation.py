@@ -2,7 +2,7 @@
 
 They are proximal terms around the current point, so they slow a step and do not move the solution
 (Friedlander and Orban, "A primal-dual regularized interior-point method for convex quadratic
-programs", 2012). Each falls while it is what holds a residual up, and rises when rounding is. That
+programs", 2012). Each falls while it is what holds a residual up, and rises when rounding does. That
 rule is ours, and has no proof.
 """
 
@@ -56,11 +56,13 @@ class Regularisation:
         if not (rounding < 1 or refined < 1) and min(self.primal, self.dual) < _MOST:
             self.primal, self.dual = (min(10 * each, _MOST) for each in (self.primal, self.dual))
             return True
-        otherwise = 10.0 if rounding > _NOTICEABLE else 1.0
-        self.primal = _within(self.primal * (0.1 if variables.is_held_up else otherwise))
-        self.dual = _within(self.dual * (0.1 if rows.is_held_up else otherwise))
+        self.primal = _next(self.primal, variables, rows)
+        self.dual = _next(self.dual, rows, variables)
         return False
 
 
-def _within(weight: float) -> float:
-    return min(max(weight, _LEAST), _MOST)
+def _next(weight: float, own: Errors, other: Errors) -> float:
+    """A weight holds up its own side's residual, and its inverse magnifies the other's rounding."""
+    if own.is_held_up and own.left > other.rounding:
+        return max(weight / 10, _LEAST)
+    return min(10 * weight, _MOST) if other.relative_rounding > _NOTICEABLE else weight

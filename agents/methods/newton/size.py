@@ -8,7 +8,7 @@ from ...coupling import Coupling, crossing_rows
 from ...functions.lifting import lift
 from ...group import Group
 
-# Numbers in all the ranks' matrices of curvature: two ranks with 3,000 crossing rows, or a hundred
+# Numbers in all the ranks' matrices of curvature: two ranks with 3,000 interface rows, or a hundred
 # with 400 each. The coordinator then needs up to 1.5 GB, and several seconds for a step.
 MOST_CURVATURE = 20_000_000
 

@@ -1,0 +1,47 @@
+"""The problem's scaling, carried over to its canonical program.
+
+Newton's steps do not depend on units, but the first point and the regularisation do.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualprox.core.arrays import Floats, ratio
+
+from ...functions.program import QuadraticProgram
+from ...group import Group
+
+
+class Scales(NamedTuple):
+    """z is `variable` times the scaled z. Rows and the cost are multiplied by theirs."""
+
+    variable: Floats
+    row: Floats
+    cost: float
+
+
+def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
+    """`rows` are the group's and then the program's own. Each gets a length of 1."""
+    exchange, squares, own = group.exchange, rows.power(2), group.matrix.shape[0]
+    units, curvatures = group.scaling.units.variables, program.hessian.diagonal()
+    # The program adds variables. One with curvature, such as a residual, gets the typical curvature.
+    variable = np.sqrt(ratio(group.scaling.units.weight, curvatures))
+    variable[: len(units)] = units
+    size = group.scaling.units.size
+    square = squares @ variable**2
+    square[:own] = exchange.share(exchange.collect(square[:own]))
+    row = ratio(1.0, np.sqrt(square), otherwise=1.0)
+    lengths = np.sqrt(row**2 @ squares)
+    # Any other gets a column of length 1, and no column stays longer than that.
+    variable = ratio(1.0, np.maximum(lengths, ratio(1.0, variable)), otherwise=1.0)
+    variable *= size
+    gradient = sum(_typical(group, program.linear * variable, curvatures * variable**2))
+    return Scales(variable, row / size, 1 / (gradient or 1.0))
+
+
+def _typical(group: Group, *samples: Floats) -> list[float]:
+    """A mean of cube roots is thrown neither by one huge number nor by many negligible ones."""
+    roots = [np.cbrt(np.abs(sample[sample != 0])) for sample in samples]
+    totals = group.transport.reduce([*map(np.sum, roots), *map(len, roots)])[0]
+    return list((ratio(totals[: len(roots)], totals[len(roots) :]) ** 3).tolist())
