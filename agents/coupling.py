@@ -30,7 +30,7 @@ class Coupling:
         return cls(is_coupling, counts)
 
 
-def crossing_rows(group: Group) -> Ints:
+def interface_rows(group: Group) -> Ints:
     """The rows of the group's matrix that other ranks have too."""
     exchange = group.exchange
     lent = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *exchange.lent.values()]))

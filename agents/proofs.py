@@ -13,7 +13,7 @@ import numpy as np
 from dualprox.comms.matrix import Matrix
 from dualprox.core.arrays import CANCELLED, ROUNDING, Bools, Floats, largest, ratio
 
-from .functions.pieces import SeparableCost
+from .functions.terms import SeparableCost
 from .group import Group
 from .scaling import LOOSELY
 from .solvers.minimiser import Minimiser
@@ -180,7 +180,7 @@ class Verifier:
     def _agent_means(self, change: Floats) -> Floats:
         """An agent with a matrix of its own scales its ray as a whole, which keeps that a ray."""
         for batch in self.group.objective.batches:
-            if not all(isinstance(term, SeparableCost) for term in batch.pieces):
+            if not all(isinstance(term, SeparableCost) for term in batch.terms):
                 change[batch.index] = change[batch.index].mean(axis=1, keepdims=True)
         return change
 

@@ -82,7 +82,7 @@ def _default_rounds(setup: Setup, studied: bool) -> int:
     if setup.spec.results.private or (not studied and setup.transport.size > 1):
         return 0
     objective = setup.group.objective
-    data = sum(np.size(each) for piece in objective.pieces for each in vars(piece).values())
+    data = sum(np.size(each) for term in objective.terms for each in vars(term).values())
     (size,) = setup.transport.sum(objective.size + setup.group.entry_count + data)
     if size > _SMALL:
         return 0

@@ -234,7 +234,11 @@ class Monitor:
             largest(self.group.without_transfers(judged.dual_residual)),
             largest(residual / _size(terms, scale, _floor(scale))),
             float(residual @ (judged.x - start)),
-            float(self._gains(residual, np.where(room < LOOSELY * self.sizes.variables, room, 0.0)).sum()),
+            float(
+                self._gains(
+                    residual, np.where(room < LOOSELY * self.sizes.variables, room, 0.0)
+                ).sum()
+            ),
         )
 
     def _room(self, x: Floats, residual: Floats) -> Floats:
@@ -260,7 +264,9 @@ class Monitor:
         (widest,) = group.transport.max(rounded_up(largest(spans)))
         if widest < FAR:
             return None
-        residual = _beyond_rounding(judged.dual_residual, judged.gradient_terms, self.sizes.gradients)
+        residual = _beyond_rounding(
+            judged.dual_residual, judged.gradient_terms, self.sizes.gradients
+        )
         room = np.minimum(self._room(judged.x, residual), widest * np.nan_to_num(size, posinf=0.0))
         (gain,) = group.transport.sum(self._gains(residual, room).sum())
         if gain <= math.sqrt(self.tolerance) * self._cost_size(residuals.objective):

@@ -8,12 +8,12 @@ import numpy as np
 from dualprox.core.arrays import Floats, Ints, ratio
 
 from .matrices import Matrices, apply, column_sums, norms_above
-from .pieces import Piece, SeparableCost
 from .program import Builder
+from .terms import SeparableCost, Term
 
 
 @dataclass
-class Logistic(Piece):
+class Logistic(Term):
     """The sum of log(1 + exp(-row x)). A row is a sample times its label; padding is not `used`."""
 
     role = "cost"
@@ -52,7 +52,7 @@ class Logistic(Piece):
 class Utility(SeparableCost):
     """curvature x^2 - gain x, flat past its lowest point."""
 
-    liftable = True
+    fits_program = True
     gain: Floats
     curvature: Floats
 
@@ -60,7 +60,7 @@ class Utility(SeparableCost):
     def peak(self) -> Floats:
         return self.gain / (2 * self.curvature)
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         """The parabola is charged on the amount used, which is at most x."""
         used = builder.variables(x, -self.gain, -np.inf, np.inf)
         builder.hessian(used, used, 2 * self.curvature)
@@ -110,7 +110,7 @@ class LogUtility(SeparableCost):
     def second_derivative(self, x: Floats) -> Floats:
         return self.weight / x**2
 
-    def typical_slope(self, x: Floats) -> Floats:
+    def typical_gradient(self, x: Floats) -> Floats:
         return ratio(self.weight, x)
 
     def gradient(self, x: Floats, near: Floats) -> Floats:
@@ -124,7 +124,7 @@ class LogUtility(SeparableCost):
 class PiecewiseLinear(SeparableCost):
     """The largest of some lines, for each entry. Line k rules up to ends[k]."""
 
-    liftable = True
+    fits_program = True
     _padding = "edge"
     slopes: Floats
     intercepts: Floats
@@ -138,7 +138,7 @@ class PiecewiseLinear(SeparableCost):
         lines = slopes, cost[:-1] - slopes * x[:-1], np.append(x[1:-1], np.inf)
         return cls(*(part[None, :, None] for part in lines))
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         """x is the sum of one variable for each segment. The cheaper ones fill first."""
         shape = len(x), self.ends.shape[1], x.shape[1]
         slopes, ends = (np.broadcast_to(each, shape) for each in (self.slopes, self.ends))
@@ -163,7 +163,7 @@ class PiecewiseLinear(SeparableCost):
     def second_derivative(self, x: Floats) -> Floats:
         return np.where((x[:, None] == self.ends).any(axis=1), np.inf, 0.0)
 
-    def typical_slope(self, x: Floats) -> Floats:
+    def typical_gradient(self, x: Floats) -> Floats:
         steepest: Floats = np.abs(self.slopes).max(axis=1)
         return steepest
 

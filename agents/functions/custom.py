@@ -1,4 +1,4 @@
-"""Users' own costs, penalties and sets, wrapped as pieces."""
+"""Users' own costs, penalties and sets, wrapped as terms."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dualprox.core.arrays import Floats
 from dualprox.core.errors import AgentError
 
-from .pieces import Piece
+from .terms import Term
 
 # Slopes below this show that a cost of the user's own is in tiny units.
 _GENTLE = 1e-3
@@ -20,7 +20,7 @@ _NOISE = 1e-6
 
 
 @dataclass
-class _Custom(Piece):
+class _Custom(Term):
     """Calls one object per agent, and takes derivatives by finite differences."""
 
     objects: NDArray[np.object_]
@@ -89,19 +89,19 @@ class CustomCost(_Custom):
     def convexity(self) -> Floats:
         return np.array([[float(getattr(own, "strong_convexity", 0))] for own in self.objects])
 
-    def typical_slope(self, x: Floats) -> Floats | float:
+    def typical_gradient(self, x: Floats) -> Floats | float:
         """Only where it is tiny. A steep slope may be far from the minimum, and would mislead."""
         if self.convexity().all():
             return 0.0
         try:
-            slopes = np.abs([self._slope_near(x), self._slope_near(x + 1)])
+            slopes = np.abs([self._gradient_near(x), self._gradient_near(x + 1)])
         except AgentError:
             # The run may never visit these points. If it does, it will report the failure.
             return 0.0
         steepest = slopes.max(axis=(0, 2))[:, None]
         return np.where(steepest < _GENTLE, steepest, 0.0)
 
-    def _slope_near(self, x: Floats) -> Floats:
+    def _gradient_near(self, x: Floats) -> Floats:
         return self.envelope_gradient(x, np.zeros_like(x), np.ones((len(x), 1)))
 
 
@@ -138,8 +138,8 @@ class CustomSet(_Custom):
         return self._call("project", point.shape[1:], point)
 
 
-def wrap(role: str, own: object, name: str) -> Piece:
-    """The piece for one agent's own object."""
+def wrap(role: str, own: object, name: str) -> Term:
+    """The term for one agent's own object."""
     kinds = {"cost": CustomCost, "penalty": CustomPenalty, "set": CustomSet}
     kind = CustomSmoothCost if role == "cost" and hasattr(own, "gradient") else kinds[role]
     objects = np.empty(1, dtype=object)

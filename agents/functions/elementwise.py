@@ -6,7 +6,7 @@ import numpy as np
 
 from dualprox.core.arrays import Bools, Floats, Ints
 
-from .pieces import SeparableCost
+from .terms import SeparableCost
 
 
 @dataclass

@@ -11,7 +11,7 @@ from dualprox.core.arrays import Bools, Floats, Ints, ratio
 
 from .costs import LogUtility
 from .elementwise import Elementwise
-from .pieces import Piece
+from .terms import Term
 
 
 @dataclass
@@ -19,12 +19,12 @@ class Batch:
     """Agents of one size and kind. Row a of `index` lists the variables of agent a."""
 
     index: Ints
-    pieces: list[Piece]
+    terms: list[Term]
 
 
 @dataclass
 class Objective:
-    """Elementwise terms for every variable, and further pieces for the agents that have them."""
+    """Elementwise terms for every variable, and further terms for the agents that have them."""
 
     elementwise: Elementwise
     constant: float = 0.0
@@ -41,15 +41,15 @@ class Objective:
         start = 0
         for part in parts:
             for batch in part.batches:
-                kind = batch.index.shape[1], *(piece.kind() for piece in batch.pieces)
-                kinds[kind].append(Batch(batch.index + start, batch.pieces))
+                kind = batch.index.shape[1], *(term.kind() for term in batch.terms)
+                kinds[kind].append(Batch(batch.index + start, batch.terms))
             start += part.size
         batches = [
             Batch(
                 np.concatenate([batch.index for batch in alike]),
                 [
                     type(column[0]).stack(list(column))
-                    for column in zip(*(batch.pieces for batch in alike), strict=True)
+                    for column in zip(*(batch.terms for batch in alike), strict=True)
                 ],
             )
             for alike in kinds.values()
@@ -67,8 +67,8 @@ class Objective:
         return len(self.elementwise.linear)
 
     @property
-    def pieces(self) -> list[Piece]:
-        return [piece for batch in self.batches for piece in batch.pieces]
+    def terms(self) -> list[Term]:
+        return [term for batch in self.batches for term in batch.terms]
 
     @cached_property
     def has_l1(self) -> bool:
@@ -81,15 +81,15 @@ class Objective:
         for batch in self.batches:
             agents = np.flatnonzero(places[batch.index[:, 0]] >= 0)
             if agents.size:
-                pieces = [piece.of_agents(agents) for piece in batch.pieces]
-                batches.append(Batch(places[batch.index[agents]], pieces))
+                terms = [term.of_agents(agents) for term in batch.terms]
+                batches.append(Batch(places[batch.index[agents]], terms))
         return Objective(self.elementwise.at(variables), 0.0, batches)
 
     def moved(self, places: Ints, size: int) -> "Objective":
         """The same function on a longer vector, whose other entries are free and cost nothing."""
         elementwise = Elementwise.nothing(size)
         elementwise.put(places, self.elementwise)
-        batches = [Batch(places[batch.index], batch.pieces) for batch in self.batches]
+        batches = [Batch(places[batch.index], batch.terms) for batch in self.batches]
         centred = None if self.centred is None else np.isin(np.arange(size), places[self.centred])
         return replace(self, elementwise=elementwise, batches=batches, centred=centred)
 
@@ -117,8 +117,8 @@ class Objective:
         return Objective(elementwise, 0.0, self._keeping("set"))
 
     def _keeping(self, *roles: str) -> list[Batch]:
-        kept = (Batch(b.index, [p for p in b.pieces if p.role in roles]) for b in self.batches)
-        return [batch for batch in kept if batch.pieces]
+        kept = (Batch(b.index, [p for p in b.terms if p.role in roles]) for b in self.batches)
+        return [batch for batch in kept if batch.terms]
 
     def value(self, x: Floats) -> float:
         """The cost and penalty at a point of the set."""
@@ -131,7 +131,7 @@ class Objective:
         if self.has_l1:
             total += elementwise.l1.dot(np.abs(x))
         for batch in self.batches:
-            total += sum(piece.value(x[batch.index]).sum() for piece in batch.pieces)
+            total += sum(term.value(x[batch.index]).sum() for term in batch.terms)
         return float(total)
 
     def gradient(self, x: Floats, near: Floats) -> Floats:
@@ -139,20 +139,20 @@ class Objective:
         total = self.elementwise.curvature * x + self.elementwise.linear
         for batch in self._keeping("cost"):
             index = batch.index
-            total[index] += batch.pieces[0].gradient(x[index], near[index] - total[index])
+            total[index] += batch.terms[0].gradient(x[index], near[index] - total[index])
         return total
 
     @cached_property
     def convexity(self) -> Floats:
         """For each variable, a curvature that f is sure to have."""
-        return self.curvatures(lambda piece: piece.convexity())
+        return self.curvatures(lambda term: term.convexity())
 
-    def curvatures(self, measure: Callable[[Piece], Floats | float]) -> Floats:
+    def curvatures(self, measure: Callable[[Term], Floats | float]) -> Floats:
         if not self.batches:
             return self.elementwise.curvature
         total = self.elementwise.curvature.copy()
         for batch in self._keeping("cost"):
-            total[batch.index] += measure(batch.pieces[0])
+            total[batch.index] += measure(batch.terms[0])
         return total
 
     @cached_property
@@ -180,10 +180,10 @@ class Objective:
         ray = np.where(walled | (elementwise.curvature > 0), 0.0, direction)
         slope, logarithm = 0.0, False
         for batch in self.batches:
-            slopes = sum((p.recession(ray[batch.index]) for p in batch.pieces), np.zeros(1))
+            slopes = sum((p.recession(ray[batch.index]) for p in batch.terms), np.zeros(1))
             ray[batch.index[~np.isfinite(slopes)]] = 0
             slope += slopes[np.isfinite(slopes)].sum()
-            logarithm |= isinstance(batch.pieces[0], LogUtility) and bool(ray[batch.index].any())
+            logarithm |= isinstance(batch.terms[0], LogUtility) and bool(ray[batch.index].any())
         return (
             ray,
             float(slope + elementwise.linear @ ray + elementwise.l1 @ np.abs(ray)),

@@ -7,12 +7,12 @@ import numpy as np
 from dualprox.core.arrays import Floats, Ints, ratio
 
 from .matrices import apply, apply_transposed
-from .pieces import Piece, Rows, ball_jacobian, norms
 from .program import Builder
+from .terms import Rows, Term, ball_jacobian, norms
 
 
 @dataclass
-class L2(Piece):
+class L2(Term):
     """weight |x|, with the weights as a column."""
 
     role = "penalty"
@@ -24,7 +24,7 @@ class L2(Piece):
     def recession(self, direction: Floats) -> Floats:
         return self.value(direction)
 
-    def typical_slope(self, x: Floats) -> Floats:
+    def typical_gradient(self, x: Floats) -> Floats:
         return self.weight
 
     def prox(self, point: Floats, weight: Floats) -> Floats:
@@ -48,14 +48,14 @@ class Hinge(Rows):
     def limits(self) -> tuple[Floats, float]:
         return -self.weight, 0.0
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         """Each sample pays for a shortfall that makes up its margin."""
         used = self.weight > 0
         row = builder.matrix_rows(x, self.matrix, self.offset, np.inf, used)
         shortfall = builder.variables(x[np.nonzero(used)[0], 0], self.weight[used], 0.0, np.inf)
         builder.entries(row, shortfall, 1.0)
 
-    def typical_slope(self, x: Floats) -> Floats:
+    def typical_gradient(self, x: Floats) -> Floats:
         return apply_transposed(abs(self.matrix), self.weight) / 4
 
     def value(self, x: Floats) -> Floats:

@@ -8,16 +8,16 @@ import numpy as np
 from dualprox.core.arrays import Bools, Floats, Ints, ratio
 
 from .matrices import Matrices, apply, apply_transposed, column_sums
-from .pieces import Piece, changes
 from .program import Builder
+from .terms import Term, changes
 
 
 @dataclass
-class Polyhedron(Piece):
+class Polyhedron(Term):
     """at_least <= matrix x <= at_most, where an infinite side is open. Its box is kept apart."""
 
     role = "set"
-    rowwise = liftable = True
+    rowwise = fits_program = True
     matrix: Matrices
     at_least: Floats
     at_most: Floats
@@ -25,7 +25,7 @@ class Polyhedron(Piece):
     def rows(self) -> Matrices:
         return self.matrix
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         closed = np.isfinite(self.at_least) | np.isfinite(self.at_most)
         builder.matrix_rows(x, self.matrix, self.at_least, self.at_most, closed & self._filled())
 
@@ -73,7 +73,9 @@ class Polyhedron(Piece):
         from ..solvers.qp import QpSolver
 
         builder = Builder()
-        self.lift(builder, builder.variables(np.arange(len(lower))[None], 0.0, lower, upper))
+        self.canonicalise(
+            builder, builder.variables(np.arange(len(lower))[None], 0.0, lower, upper)
+        )
         solver, squares = QpSolver(builder.program(), 1e-10), column_sums(self.matrix**2)[0]
         solver.weigh(np.where(squares > 0, squares, 1.0))
         solver(np.zeros(len(lower)))

@@ -20,9 +20,9 @@ from .matrices import (
     norms_above,
     triangular_factor,
 )
-from .pieces import EPSILON, LEVEL, Piece, changes
 from .program import Builder
 from .spectra import SINGULAR, UNKNOWN_WEAKEST, sparse_spectrum, weakest_by_trial
+from .terms import EPSILON, LEVEL, Term, changes
 
 # Up to this size a sparse matrix has all its eigenvalues worked out, as a dense one has.
 _WHOLE_SPECTRUM = 500
@@ -31,14 +31,14 @@ _MOST_CELLS_TO_FACTOR = 1_000_000
 
 
 @dataclass
-class Quadratic(Piece):
+class Quadratic(Term):
     """x' hessian x / 2."""
 
     role = "cost"
-    smooth = liftable = True
+    smooth = fits_program = True
     hessian: Matrices
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         builder.hessian(*entries(self.hessian, x, x))
 
     def value(self, x: Floats) -> Floats:
@@ -108,14 +108,14 @@ def _reliable(lowest: Floats) -> Floats:
 
 
 @dataclass
-class LeastSquares(Piece):
+class LeastSquares(Term):
     """|matrix x - target|^2 + misfit. It is never multiplied out, which would lose half the digits.
 
     `lowest` and `weakest` are the least curvature, and the least above 0, beside a unit diagonal.
     """
 
     role = "cost"
-    smooth = liftable = True
+    smooth = fits_program = True
     matrix: Matrices
     target: Floats
     misfit: Floats
@@ -160,7 +160,7 @@ class LeastSquares(Piece):
     def rows(self) -> Matrices:
         return self.matrix
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         """Each row's residual is a variable."""
         used = (apply(abs(self.matrix), np.ones(x.shape)) > 0) | (self.target != 0)
         row = builder.matrix_rows(x, self.matrix, self.target, self.target, used)
@@ -189,7 +189,7 @@ class LeastSquares(Piece):
     def typical_curvature(self) -> Floats:
         return 2 * column_sums(self.matrix**2)
 
-    def typical_slope(self, x: Floats) -> Floats:
+    def typical_gradient(self, x: Floats) -> Floats:
         return 2 * np.abs(apply_transposed(self.matrix, self.target))
 
     def weakest_curvature(self) -> Floats:

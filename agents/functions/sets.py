@@ -6,8 +6,8 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints, ratio
 
-from .pieces import Piece, Rows, ball_jacobian, norms
 from .program import Builder
+from .terms import Rows, Term, ball_jacobian, norms
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Budget(Rows):
     def limits(self) -> tuple[float, float]:
         return -np.inf, np.inf
 
-    def lift(self, builder: Builder, x: Ints) -> None:
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
         builder.entries(builder.rows(x[:, :1], self.offset, self.offset), x, 1.0)
 
     def has_positive_point(self, lower: Floats, upper: Floats) -> bool:
@@ -27,7 +27,7 @@ class Budget(Rows):
 
 
 @dataclass
-class Ball(Piece):
+class Ball(Term):
     """|x - centre| <= radius, with the radii as a column."""
 
     role = "set"

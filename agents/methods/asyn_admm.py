@@ -50,7 +50,9 @@ class AsynAdmm(DouglasRachford):
         nearest = self.project(answers)
         self.take_point(nearest)
         self._residual = nearest.pieces - y
-        self.lap = self.lap + (members.total((answered_in < lap).astype(float)) == 0) * (members.counts > 0)
+        self.lap = self.lap + (members.total((answered_in < lap).astype(float)) == 0) * (
+            members.counts > 0
+        )
         root = np.sqrt(self.rho)
         self.damping.watch(root * self._residual, root * self.z, self.lap)
         if self.adapts and (due := self.lap >= self.adapt_at).any():

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..coupling import Coupling
+from ..functions.canonical import outside_program
 from ..functions.costs import Logistic
-from ..functions.lifting import unliftable
 from ..functions.penalties import Hinge
 from ..functions.sets import Budget
 from ..group import Group
@@ -62,7 +62,7 @@ def _rows_overlap(group: Group) -> bool:
 
 def _has_hard_terms(group: Group, curved: bool) -> bool:
     """A matrix in a set or a penalty makes many faces, and one in a cost may make flat valleys."""
-    terms = (term for term in group.objective.pieces if not isinstance(term, Budget))
+    terms = (term for term in group.objective.terms if not isinstance(term, Budget))
     return _anywhere(
         group, any(not curved if term.smooth else term.rows() is not None for term in terms)
     )
@@ -70,7 +70,7 @@ def _has_hard_terms(group: Group, curved: bool) -> bool:
 
 def _newton_applies(group: Group) -> bool:
     """Whether it takes the terms, and a step is affordable."""
-    if group.has_transfers or _anywhere(group, unliftable(group.objective) is not None):
+    if group.has_transfers or _anywhere(group, outside_program(group.objective) is not None):
         return False
     if too_large(group):
         return False
@@ -80,8 +80,8 @@ def _newton_applies(group: Group) -> bool:
 
 def _agrees_on_a_classifier(group: Group) -> bool:
     """A loss over samples curves far more than its ridge, which is all that a dual step knows."""
-    pieces = group.objective.pieces
-    classifies = _anywhere(group, any(isinstance(piece, Logistic | Hinge) for piece in pieces))
+    terms = group.objective.terms
+    classifies = _anywhere(group, any(isinstance(term, Logistic | Hinge) for term in terms))
     return classifies and metropolis(group) is not None
 
 
@@ -103,6 +103,6 @@ def _well_curved(group: Group) -> bool:
     change = convexity * sizes.variables
     curved &= (width < np.inf) | (change > negligible(sizes.gradients))
     if objective.batches:
-        typical = objective.curvatures(lambda piece: piece.typical_curvature())
+        typical = objective.curvatures(lambda term: term.typical_curvature())
         curved &= convexity > _NEARLY_LINEAR * typical
     return not _anywhere(group, not (curved | objective.fixed).all())

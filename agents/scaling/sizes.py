@@ -46,12 +46,12 @@ class Data(NamedTuple):
         width = own.upper - own.lower
         for batch in objective.batches:
             index = batch.index
-            for piece in batch.pieces:
-                width[index] = np.minimum(width[index], piece.width())
+            for term in batch.terms:
+                width[index] = np.minimum(width[index], term.width())
             middle = np.maximum(own.lower[index], 0) + width[index] / 2
             inside = np.where(width[index] < INFINITE, middle, 0)
-            slope[index] = sum(piece.typical_slope(inside) for piece in batch.pieces)
-        curvature = objective.curvatures(lambda piece: piece.typical_curvature())
+            slope[index] = sum(term.typical_gradient(inside) for term in batch.terms)
+        curvature = objective.curvatures(lambda term: term.typical_curvature())
         return cls(curvature, np.abs(own.linear) + own.l1 + slope, width, slope)
 
 

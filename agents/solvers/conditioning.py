@@ -11,7 +11,7 @@ import numpy as np
 from dualprox.core.arrays import Floats, ratio
 
 from ..functions.objective import Objective
-from ..functions.pieces import ILL_CONDITIONED
+from ..functions.terms import ILL_CONDITIONED
 from .minimiser import Minimiser
 
 # A price is a sum that a method has built up, so it is uncertain by some tens of roundings.
@@ -23,7 +23,7 @@ def weakest_curvatures(objective: Objective) -> Floats:
     """For the variables of an ill-conditioned cost, its least curvature above 0. Elsewhere 0."""
     weakest = np.zeros(objective.size)
     for batch in objective.batches:
-        cost, ridge = batch.pieces[0], objective.elementwise.curvature[batch.index]
+        cost, ridge = batch.terms[0], objective.elementwise.curvature[batch.index]
         if cost.is_ill_conditioned:
             typical = np.asarray(cost.typical_curvature())
             least = cost.weakest_curvature() * typical + ridge
@@ -52,7 +52,7 @@ class FlatDirections:
         if not self.any:
             return 0.0
         x, batches = x[self._variables], self._objective.batches
-        return float(sum(np.sum(batch.pieces[0].rounding(x[batch.index])) for batch in batches))
+        return float(sum(np.sum(batch.terms[0].rounding(x[batch.index])) for batch in batches))
 
     def gain(self, x: Floats, price: Floats | None) -> tuple[float, float]:
         """How far this rank's cost + price'x can fall, and how much of that may be noise."""

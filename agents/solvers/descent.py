@@ -12,7 +12,7 @@ from dualprox.core.arrays import Floats, largest
 
 from ..functions.elementwise import Separable
 from ..functions.matrices import apply, apply_transposed
-from ..functions.pieces import Piece
+from ..functions.terms import Term
 from .deadline import out_of_time
 
 _MOST_STEPS = 20_000
@@ -22,7 +22,7 @@ _POWER_STEPS = 30
 class Descent:
     """argmin of one agent's cost + the separable terms + slope'x + x' diag(weight) x / 2."""
 
-    def __init__(self, separable: Separable, cost: Piece, accuracy: float) -> None:
+    def __init__(self, separable: Separable, cost: Term, accuracy: float) -> None:
         self.separable, self.cost, self.accuracy = separable, cost, accuracy
         self.exact = True
         self._x = separable.elementwise.clip(np.zeros_like(separable.elementwise.lower))

@@ -1,6 +1,6 @@
-"""The inner loop for any mix of pieces: an augmented Lagrangian, minimised by Newton's method.
+"""The inner loop for any mix of terms: an augmented Lagrangian, minimised by Newton's method.
 
-Each piece that is not smooth is replaced by its Moreau envelope around a multiplier. Newton's
+Each term that is not smooth is replaced by its Moreau envelope around a multiplier. Newton's
 method minimises the sum, the multipliers move, and the penalty rises. Started from the last
 call's answer, that takes two or three linear solves. See Li, Sun and Toh, "A highly efficient
 semismooth Newton augmented Lagrangian method for solving Lasso problems" (2018).
@@ -15,9 +15,9 @@ from dualprox.core.arrays import Floats
 
 from ..functions.custom import CustomSet
 from ..functions.elementwise import Separable
-from ..functions.pieces import Piece
+from ..functions.terms import Term
 from .deadline import out_of_time
-from .newton_systems import Term, by_factors, system_for
+from .newton_systems import Envelope, by_factors, system_for
 from .roots import find_roots
 
 # The penalty, as a multiple of the rest of the function's curvature. A low one lets a cold start
@@ -31,8 +31,8 @@ _MOST_STEPS = 60
 
 
 @dataclass
-class _Entrywise(Piece):
-    """The separable terms as one piece."""
+class _Entrywise(Term):
+    """The separable terms as one term."""
 
     rowwise = True
     separable: Separable
@@ -59,19 +59,19 @@ class _Entrywise(Piece):
 
 
 class InnerLoop:
-    """argmin of the pieces + the separable terms + slope'x + x' diag(weight) x / 2."""
+    """argmin of the terms + the separable terms + slope'x + x' diag(weight) x / 2."""
 
-    def __init__(self, separable: Separable, pieces: list[Piece], accuracy: float) -> None:
+    def __init__(self, separable: Separable, terms: list[Term], accuracy: float) -> None:
         self.separable, self.accuracy = separable, accuracy
         shape = separable.elementwise.lower.shape
-        self._typical = sum((piece.typical_curvature() for piece in pieces), np.zeros(shape))
-        self._shift = sum((np.abs(piece.shift()) for piece in pieces), np.zeros(shape))
-        self._system = system_for(pieces, shape[1])
+        self._typical = sum((term.typical_curvature() for term in terms), np.zeros(shape))
+        self._shift = sum((np.abs(term.shift()) for term in terms), np.zeros(shape))
+        self._system = system_for(terms, shape[1])
         self._factored = self._system is by_factors
         if separable.cost is not None or separable.elementwise.has_kinks:
-            pieces = [_Entrywise(separable), *pieces]
-        self.terms = [Term(piece, shape) for piece in pieces]
-        self._nonsmooth = [term for term in self.terms if not term.piece.smooth]
+            terms = [_Entrywise(separable), *terms]
+        self.terms = [Envelope(term, shape) for term in terms]
+        self._nonsmooth = [term for term in self.terms if not term.term.smooth]
         self._x: Floats = np.zeros(shape)
         self._weight = self._root = self._slope = self._size = self._gradient_size = self._x
         self.exact = False
@@ -171,8 +171,8 @@ class InnerLoop:
         """The answer, moved exactly onto the bounds and kinks that it has converged to."""
         x = self._x
         for term in self._nonsmooth:
-            if isinstance(term.piece, _Entrywise):
-                x = term.piece.prox(x + term.y / term.weight, term.weight)
-            elif isinstance(term.piece, CustomSet):
-                x = term.piece.prox(x, term.weight)
+            if isinstance(term.term, _Entrywise):
+                x = term.term.prox(x + term.y / term.weight, term.weight)
+            elif isinstance(term.term, CustomSet):
+                x = term.term.prox(x, term.weight)
         return x

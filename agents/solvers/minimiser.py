@@ -1,7 +1,7 @@
 """The one operation that every method asks of an agent: minimise against a slope and a weight.
 
 A response, a prox and a projection are all of this form. Each batch of agents gets the cheapest
-solver that is exact for its pieces.
+solver that is exact for its terms.
 """
 
 from collections.abc import Callable
@@ -11,15 +11,15 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, ratio
 
+from ..functions.canonical import canonicalise
 from ..functions.custom import CustomCost, CustomPenalty, CustomSet
 from ..functions.elementwise import Elementwise, Separable
-from ..functions.lifting import lift
 from ..functions.matrices import apply, apply_transposed, fills_in, triangular_factor
 from ..functions.objective import Batch, Objective
 from ..functions.penalties import L2
-from ..functions.pieces import Piece, SeparableCost
 from ..functions.quadratics import LeastSquares, Quadratic
 from ..functions.sets import Ball, Budget
+from ..functions.terms import SeparableCost, Term
 from .descent import Descent
 from .inner_loop import InnerLoop
 from .newton_systems import stays_sparse
@@ -84,23 +84,23 @@ class Minimiser:
         return x
 
 
-def needs_dense_loop(pieces: list[Piece]) -> bool:
-    """Whether an agent with these pieces may need a square matrix of its own size."""
-    others = [piece for piece in pieces if not isinstance(piece, SeparableCost)]
-    if _suits_qp(pieces) or stays_sparse(others):
+def needs_dense_loop(terms: list[Term]) -> bool:
+    """Whether an agent with these terms may need a square matrix of its own size."""
+    others = [term for term in terms if not isinstance(term, SeparableCost)]
+    if _suits_qp(terms) or stays_sparse(others):
         return False
     return len(others) > 1 or any(
-        piece.rows() is not None for piece in others if not isinstance(piece, Budget)
+        term.rows() is not None for term in others if not isinstance(term, Budget)
     )
 
 
-def _suits_qp(pieces: list[Piece]) -> bool:
-    return any(piece.is_sparse for piece in pieces) and all(piece.liftable for piece in pieces)
+def _suits_qp(terms: list[Term]) -> bool:
+    return any(term.is_sparse for term in terms) and all(term.fits_program for term in terms)
 
 
 def _solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine:
-    cost = batch.pieces[0]
-    if len(batch.pieces) == 1 and cost.smooth and cost.is_sparse:
+    cost = batch.terms[0]
+    if len(batch.terms) == 1 and cost.smooth and cost.is_sparse:
         symmetric = isinstance(cost, Quadratic)
         if fills_in(cost.hessian if isinstance(cost, Quadratic) else cost.rows(), symmetric):
             descent = Descent(Separable(elementwise, None), cost, accuracy)
@@ -109,29 +109,29 @@ def _solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine
 
 
 def _direct_solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine:
-    if _suits_qp(batch.pieces):
+    if _suits_qp(batch.terms):
         return _Lifted(batch, elementwise, accuracy)
-    first = batch.pieces[0]
+    first = batch.terms[0]
     cost = first if isinstance(first, SeparableCost) else None
     separable = Separable(elementwise, cost)
-    others = batch.pieces[1:] if cost else batch.pieces
+    others = batch.terms[1:] if cost else batch.terms
     if not others:
         return _ClosedForm(separable)
     if len(others) > 1:
         return InnerLoop(separable, others, accuracy)
-    piece = others[0]
+    term = others[0]
     bare = cost is None and not elementwise.has_kinks
-    if bare and isinstance(piece, Quadratic):
-        return _Linear(piece.hessian)
-    if bare and isinstance(piece, LeastSquares):
-        return _Factored(piece)
+    if bare and isinstance(term, Quadratic):
+        return _Linear(term.hessian)
+    if bare and isinstance(term, LeastSquares):
+        return _Factored(term)
     general: _Routine
-    if isinstance(piece, Budget | Ball | L2):
-        general = Search(separable, piece, accuracy)
+    if isinstance(term, Budget | Ball | L2):
+        general = Search(separable, term, accuracy)
     else:
         general = InnerLoop(separable, others, accuracy)
-    has_prox = isinstance(piece, Ball | L2 | CustomCost | CustomPenalty | CustomSet)
-    return _Prox(piece, general) if bare and has_prox and not piece.smooth else general
+    has_prox = isinstance(term, Ball | L2 | CustomCost | CustomPenalty | CustomSet)
+    return _Prox(term, general) if bare and has_prox and not term.smooth else general
 
 
 class _ClosedForm:
@@ -197,8 +197,8 @@ class _Lifted:
         terms = Elementwise(
             zeros, zeros, elementwise.l1[0], elementwise.lower[0], elementwise.upper[0]
         )
-        alone = Objective(terms, 0.0, [Batch(np.arange(len(zeros))[None], batch.pieces)])
-        self.solver = QpSolver(lift(alone), accuracy, batch.pieces[0].is_ill_conditioned)
+        alone = Objective(terms, 0.0, [Batch(np.arange(len(zeros))[None], batch.terms)])
+        self.solver = QpSolver(canonicalise(alone), accuracy, batch.terms[0].is_ill_conditioned)
         self._weight: Floats = zeros
         self.exact = True
 
@@ -228,16 +228,16 @@ class _Until:
 
 
 class _Prox:
-    """One piece with a prox of its own, which serves when an agent's weights are all equal."""
+    """One term with a prox of its own, which serves when an agent's weights are all equal."""
 
-    def __init__(self, piece: Piece, general: _Routine) -> None:
-        self.piece, self.general = piece, general
+    def __init__(self, term: Term, general: _Routine) -> None:
+        self.term, self.general = term, general
         self.exact = True
 
     def __call__(self, slope: Floats, weight: Floats) -> Floats:
         if (weight == weight[:, :1]).all() and weight.all():
             self.exact = True
-            return self.piece.prox(-slope / weight, weight[:, :1])
+            return self.term.prox(-slope / weight, weight[:, :1])
         x = self.general(slope, weight)
         self.exact = self.general.exact
         return x

@@ -11,15 +11,15 @@ import numpy as np
 from dualprox.core.arrays import Floats, ratio
 
 from ..functions.matrices import apply, apply_transposed, dense, gram, is_sparse, triangular_factor
-from ..functions.pieces import Piece
+from ..functions.terms import Term
 from ..ldl import Ldl
 
 
-class Term:
-    """A piece with its multiplier, and its argument and next multiplier at the latest point."""
+class Envelope:
+    """A term with its multiplier, and its argument and next multiplier at the latest point."""
 
-    def __init__(self, piece: Piece, shape: tuple[int, ...]) -> None:
-        self.piece, self.rows = piece, piece.rows()
+    def __init__(self, term: Term, shape: tuple[int, ...]) -> None:
+        self.term, self.rows = term, term.rows()
         self.y = np.zeros(shape if self.rows is None else (shape[0], self.rows.shape[-2]))
         self.z = self.multiplier = self.unit = self.weight = self.y
 
@@ -27,7 +27,7 @@ class Term:
         """Set `unit`, the weight at which the envelope is as curved as the rest of the function."""
         if self.rows is not None:
             self.unit = ratio(1.0, apply(self.rows**2, 1 / curvature), otherwise=1.0)
-        elif self.piece.rowwise:
+        elif self.term.rowwise:
             self.unit = curvature
         else:
             self.unit = np.exp(np.log(curvature).mean(axis=1, keepdims=True))
@@ -41,14 +41,14 @@ class Term:
 
     def gradient(self, x: Floats) -> Floats:
         self.z = x if self.rows is None else apply(self.rows, x)
-        self.multiplier = self.piece.envelope_gradient(self.z, self.y, self.weight)
+        self.multiplier = self.term.envelope_gradient(self.z, self.y, self.weight)
         return (
             self.multiplier if self.rows is None else apply_transposed(self.rows, self.multiplier)
         )
 
     def curvature(self) -> Floats:
         """The Hessian in z: a diagonal or a matrix for each agent."""
-        curvature = self.piece.envelope_hessian(self.z, self.y, self.weight)
+        curvature = self.term.envelope_hessian(self.z, self.y, self.weight)
         return dense(curvature) if is_sparse(curvature) else curvature
 
     def curvature_along(self, direction: Floats) -> Floats:
@@ -74,21 +74,21 @@ class Term:
         return np.asarray(np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.transpose(0, 2, 1))
 
 
-System = Callable[[list[Term], Floats, Floats], tuple[Floats, Floats]]
+System = Callable[[list[Envelope], Floats, Floats], tuple[Floats, Floats]]
 
 
 def _diagonal_matrices(diagonals: Floats) -> Floats:
     return diagonals[:, :, None] * np.eye(diagonals.shape[1])
 
 
-def by_hessian(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+def by_hessian(terms: list[Envelope], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
     hessian = sum((term.hessian() for term in terms), _diagonal_matrices(weight))
     diagonal = np.einsum("aii->ai", hessian)
     diagonal += 1e-15 * diagonal  # keeps a flat direction solvable
     return -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0].astype(float), diagonal
 
 
-def by_factors(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+def by_factors(terms: list[Envelope], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
     """A Hessian squares the condition number of its factors, and may lose a direction."""
     roots = [*(term.root() for term in terms), _diagonal_matrices(np.sqrt(weight))]
     upper = triangular_factor(np.concatenate(roots, axis=1))
@@ -96,7 +96,9 @@ def by_factors(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Flo
     return -apply(inverse, apply_transposed(inverse, gradient)), (upper**2).sum(axis=1)
 
 
-def by_sparse_rows(terms: list[Term], weight: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+def by_sparse_rows(
+    terms: list[Envelope], weight: Floats, gradient: Floats
+) -> tuple[Floats, Floats]:
     """For one agent, by [[D, R'], [R, -1]], which a full row does not fill as it does D + R'R."""
     from scipy import sparse
 
@@ -121,14 +123,14 @@ def by_sparse_rows(terms: list[Term], weight: Floats, gradient: Floats) -> tuple
     return solution[None, : len(own)], diagonal[None]
 
 
-def stays_sparse(pieces: list[Piece]) -> bool:
-    """Whether some piece is sparse, and none has a Hessian that is more than weighted rows."""
-    simple = all(piece.rowwise or piece.rows() is not None for piece in pieces)
-    return simple and any(piece.is_sparse for piece in pieces)
+def stays_sparse(terms: list[Term]) -> bool:
+    """Whether some term is sparse, and none has a Hessian that is more than weighted rows."""
+    simple = all(term.rowwise or term.rows() is not None for term in terms)
+    return simple and any(term.is_sparse for term in terms)
 
 
-def system_for(pieces: list[Piece], size: int) -> System:
+def system_for(terms: list[Term], size: int) -> System:
     # Dense algebra is quicker than SciPy's overhead up to about this size.
-    if size > 150 and stays_sparse(pieces):
+    if size > 150 and stays_sparse(terms):
         return by_sparse_rows
-    return by_factors if any(piece.is_ill_conditioned for piece in pieces) else by_hessian
+    return by_factors if any(term.is_ill_conditioned for term in terms) else by_hessian

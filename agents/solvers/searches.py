@@ -8,8 +8,8 @@ from dualprox.core.arrays import Floats
 
 from ..functions.elementwise import Separable
 from ..functions.penalties import L2
-from ..functions.pieces import norms
 from ..functions.sets import Ball, Budget
+from ..functions.terms import norms
 from .roots import find_roots
 
 Trial = tuple[Floats, Callable[[], Floats]]
@@ -21,21 +21,19 @@ _ZERO_NORM = 1e-100
 class Search:
     """Starts from the last call's multipliers, so it mostly ends in two or three tries."""
 
-    def __init__(self, separable: Separable, piece: Budget | Ball | L2, accuracy: float) -> None:
-        self.separable, self.piece, self.accuracy = separable, piece, accuracy
+    def __init__(self, separable: Separable, term: Budget | Ball | L2, accuracy: float) -> None:
+        self.separable, self.term, self.accuracy = separable, term, accuracy
         self.exact = True
-        self._last = np.full(
-            len(separable.elementwise.lower), 1.0 if isinstance(piece, L2) else 0.0
-        )
+        self._last = np.full(len(separable.elementwise.lower), 1.0 if isinstance(term, L2) else 0.0)
         self._x = separable.elementwise.clip(np.zeros_like(separable.elementwise.lower))
 
     def __call__(self, linear: Floats, weight: Floats) -> Floats:
-        if isinstance(self.piece, Budget):
-            self._budget(self.piece.offset[:, 0], linear, weight)
-        elif isinstance(self.piece, Ball):
-            self._ball(self.piece, linear, weight)
+        if isinstance(self.term, Budget):
+            self._budget(self.term.offset[:, 0], linear, weight)
+        elif isinstance(self.term, Ball):
+            self._ball(self.term, linear, weight)
         else:
-            self._norm(self.piece.weight, linear, weight)
+            self._norm(self.term.weight, linear, weight)
         if not self.exact:
             self._last = np.ones_like(self._last)
         return self._x

@@ -46,16 +46,16 @@ def objective_of(agent: Agent, size: int) -> Objective:
     for role in sorted(parts, key=lambda role: role != "set"):
         entry = parts[role]
         if isinstance(entry, Own):
-            draft.pieces.append(custom.wrap(role, entry.value, agent.name))
+            draft.terms.append(custom.wrap(role, entry.value, agent.name))
             continue
         try:
             entry.add_to(draft)
         except Mistake as mistake:
             raise mistake.under(role) from None
-    pieces = sorted(draft.pieces, key=lambda piece: _ROLES.index(piece.role))
-    if needs_dense_loop(pieces):
-        draft.require_room_for_matrix(*[piece.role for piece in pieces if piece.is_sparse][:1])
-    batches = [Batch(np.arange(size)[None], pieces)] if pieces else []
+    terms = sorted(draft.terms, key=lambda term: _ROLES.index(term.role))
+    if needs_dense_loop(terms):
+        draft.require_room_for_matrix(*[term.role for term in terms if term.is_sparse][:1])
+    batches = [Batch(np.arange(size)[None], terms)] if terms else []
     for warning in draft.warnings:
         warn(f"agent {agent.name!r}: {warning}")
     if draft.least_of_squares is None:

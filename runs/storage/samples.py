@@ -66,11 +66,11 @@ def _of_agents(setup: Setup) -> Iterator[tuple[int, Floats]]:
     part = setup.problem.part
     for batch in part.objective.batches:
         agents = part.agents[np.searchsorted(part.starts, batch.index[:, 0], side="right") - 1]
-        for piece in batch.pieces:
-            if isinstance(piece, CustomCost | CustomPenalty | CustomSet):
-                for agent, own in zip(agents.tolist(), piece.objects, strict=True):
-                    key = agent * len(_ROLES) + _ROLES.index(piece.role)
-                    yield key, _answers(own, piece.role, batch.index.shape[1])
+        for term in batch.terms:
+            if isinstance(term, CustomCost | CustomPenalty | CustomSet):
+                for agent, own in zip(agents.tolist(), term.objects, strict=True):
+                    key = agent * len(_ROLES) + _ROLES.index(term.role)
+                    yield key, _answers(own, term.role, batch.index.shape[1])
 
 
 def _answers(own: Any, role: str, size: int) -> Floats:

@@ -252,7 +252,11 @@ def test_bad_options_are_refused(keys, words):
 
 def test_an_agents_own_rows_give_the_same_rounds_however_they_are_written():
     faces, other = np.array([[1, -1, 0], [0, 1, -1]]), agent("b", 2, 1)
-    own = {"name": "a", "size": 3, "cost": {"type": "quadratic", "square": 1, "linear": [-4, -2, 1]}}
+    own = {
+        "name": "a",
+        "size": 3,
+        "cost": {"type": "quadratic", "square": 1, "linear": [-4, -2, 1]},
+    }
     forms = [
         {"set": {"type": "polyhedron", "matrix": faces, "at_most": 0.5}},
         {"constraints": [{"terms": {"a": faces}, "at_most": 0.5}]},

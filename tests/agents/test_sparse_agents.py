@@ -64,7 +64,7 @@ def test_the_minimiser_is_optimal(kind):
     z = cp.Variable(size)
     agent, own, rules = drawn(kind, rng, z, size)
     objective, weight = objective_of(Agent.model_validate(agent), size), rng.uniform(0.2, 5, size)
-    assert any(piece.is_sparse for piece in objective.batches[0].pieces)
+    assert any(term.is_sparse for term in objective.batches[0].terms)
     minimise, slope = Minimiser(objective, weight, 1e-10), 4 * rng.standard_normal(size)
     with np.errstate(all="ignore"):
         for change in (-1.0, 1.01, 1.0):  # a poor warm start, and then a good one
@@ -129,9 +129,9 @@ def test_a_large_sparse_hessian_is_judged_by_its_lowest_eigenvalue(shift):
     """A ring's Laplacian has the lowest eigenvalue 0."""
     eye = sparse.eye_array(600, format="csr")
     difference = eye - eye[np.roll(np.arange(600), 1)]
-    piece = Quadratic((difference.T @ difference + shift * eye).tocsr())
-    assert piece.is_convex == (shift >= 0)
-    assert max(shift, 0) / 2 <= piece.convexity().min() <= max(shift, 0) * (1 + 1e-9)
+    term = Quadratic((difference.T @ difference + shift * eye).tocsr())
+    assert term.is_convex == (shift >= 0)
+    assert max(shift, 0) / 2 <= term.convexity().min() <= max(shift, 0) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("plain", [False, True])

@@ -128,7 +128,9 @@ def test_a_gain_far_out_in_a_box_is_found_or_warned_of(upper, method):
 @pytest.mark.parametrize("method", ["auto", "admm", "newton"])
 def test_a_trade_with_a_hair_of_margin_is_made(method):
     agents = [agent("s", 0, 50, lower=0, upper=100), agent("b", 0, -50.00002, lower=0, upper=100)]
-    result = ended({"agents": agents, "shared": [{"terms": {"s": 1, "b": -1}, "equals": 0}]}, method, 2000)
+    result = ended(
+        {"agents": agents, "shared": [{"terms": {"s": 1, "b": -1}, "equals": 0}]}, method, 2000
+    )
     assert result.x == pytest.approx([100, 100], abs=0.1)
 
 
@@ -154,9 +156,11 @@ class Wrong(dualprox.Method):
         agents, mistake = self.agents, self.options.mistake
         self.x, product = agents.exchange(self.theta, agents.minimise)
         theta = self.theta + (2.5 if mistake == "long" else 1) * (product - agents.rhs) / 2
-        self.theta = {"unsigned": theta, "still": self.theta, "biased": agents.project(theta + 0.01)}.get(
-            mistake, agents.project(theta)
-        )
+        self.theta = {
+            "unsigned": theta,
+            "still": self.theta,
+            "biased": agents.project(theta + 0.01),
+        }.get(mistake, agents.project(theta))
         if mistake == "primal":
             self.x, self.theta = np.array([0.5, 0.5]), 0 * theta
         if mistake == "explodes":

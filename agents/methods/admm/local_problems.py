@@ -16,7 +16,7 @@ from dualprox.comms.wiring import owner_of
 from dualprox.core.arrays import Bools, Floats, Ints, starts_of
 
 from ...coupling import Coupling
-from ...functions.lifting import lift, unliftable
+from ...functions.canonical import canonicalise, outside_program
 from ...functions.polyhedron import Polyhedron
 from ...group import Group
 from ...solvers.minimiser import Minimiser
@@ -42,7 +42,9 @@ class _WholeAgent:
         self.variables, self.rows = variables, rows[own]
         size, pieces = len(variables), len(rows) - len(self.rows)
         rhs, sign, zeros = group.rhs[self.rows], group.part.rows.sign[self.rows], np.zeros(pieces)
-        program = lift(group.objective.part(variables).moved(np.arange(size), size + pieces))
+        program = canonicalise(
+            group.objective.part(variables).moved(np.arange(size), size + pieces)
+        )
         program = program.with_rows(
             block_array([[matrix[~own], -eye_array(pieces)], [matrix[own], None]]),
             np.append(zeros, np.where(sign > 0, -np.inf, rhs)),
@@ -141,7 +143,7 @@ def rows_in_sets(group: Group) -> Ints:
     """For each agent of the rank, how many rows its polyhedron has."""
     counts = np.zeros(len(group.part.agents), dtype=np.int64)
     for batch in group.objective.batches:
-        for term in batch.pieces:
+        for term in batch.terms:
             if isinstance(term, Polyhedron):
                 counts[np.searchsorted(group.part.starts, batch.index[:, 0])] = term.face_counts()
     return counts
@@ -173,7 +175,7 @@ def _whole_agents(
     starts = starts_of(np.bincount(holder, minlength=len(part.agents)))
     for agent in np.flatnonzero(counts >= _FEWEST_INNER_ROWS).tolist():
         variables = np.arange(part.starts[agent], part.starts[agent + 1])
-        if unliftable(group.objective.part(variables)) is None:
+        if outside_program(group.objective.part(variables)) is None:
             from scipy.sparse import coo_array
 
             mine = order[starts[agent] : starts[agent + 1]]

@@ -2,7 +2,7 @@
 
     minimise z'Hz / 2 + linear'z,    subject to    matrix z = rhs,    lower <= z <= upper
 
-z is x and the variables of the lifting, less whatever is fixed, and a slack for each inequality.
+z is x and the variables of the program, less whatever is fixed, and a slack for each inequality.
 """
 
 from copy import copy
@@ -14,7 +14,7 @@ from scipy import sparse
 from dualprox.comms.wiring import row_keys
 from dualprox.core.arrays import Floats, Ints
 
-from ...functions.lifting import QuadraticProgram, lift
+from ...functions.canonical import QuadraticProgram, canonicalise
 from ...group import Group
 from ...scaling import FAR
 from .coordinator import Coordinator
@@ -27,7 +27,7 @@ class StandardForm:
 
     def __init__(self, group: Group, interface: Ints, coordinator: Coordinator) -> None:
         self.group = group
-        program = lift(group.objective)
+        program = canonicalise(group.objective)
         rows, low, high = _all_rows(group, program)
         order = np.concatenate([np.delete(np.arange(len(low)), interface), interface])
         side = np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
@@ -133,7 +133,7 @@ class StandardForm:
 
 
 def _all_rows(group: Group, program: QuadraticProgram) -> tuple[Any, Floats, Floats]:
-    """The rows of the group's matrix and then those of the lifting, with their two limits."""
+    """The rows of the group's matrix and then those of the program, with their two limits."""
     given: Any = sparse.csr_array(group.matrix.data, copy=True)
     given.resize(given.shape[0], len(program.linear))
     borrowed, sign = np.zeros(given.shape[0] - len(group.rhs)), group.part.rows.sign

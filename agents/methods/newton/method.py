@@ -12,8 +12,8 @@ import numpy as np
 
 from dualprox.core.arrays import Ints
 
-from ...coupling import crossing_rows
-from ...functions.lifting import unliftable
+from ...coupling import interface_rows
+from ...functions.canonical import outside_program
 from ...group import Group
 from ...response import Evaluation
 from ..base import Displacement, Method, Settings
@@ -47,7 +47,7 @@ class Newton(Method):
     def objection(self) -> str | None:
         group = self.group
         crowded = too_large(group)
-        if (variable := unliftable(group.objective)) is None:
+        if (variable := outside_program(group.objective)) is None:
             return crowded
         agent = group.name_of(group.owner_of_variable(variable))
         return (
@@ -60,11 +60,11 @@ class Newton(Method):
         from .form import StandardForm
         from .interior import InteriorPoint
 
-        interface = crossing_rows(self.group)
+        interface = interface_rows(self.group)
         coordinator = Coordinator(self.group, interface)
         self.form = StandardForm(self.group, interface, coordinator)
         self.interior = InteriorPoint(self.form, coordinator, Regularisation())
-        self._has_pieces = bool(self.group.transport.max(bool(self.group.objective.batches))[0])
+        self._has_terms = bool(self.group.transport.max(bool(self.group.objective.batches))[0])
         self.steps, self.searched, self.handed_over = 0, False, False
         self._search: FeasibilitySearch | None = None
         self._successor: Method | None = None
@@ -110,7 +110,7 @@ class Newton(Method):
         if self._successor:
             return self._successor.evaluate()
         near = max(self.settings.tolerance, _SMALL_MU)
-        if self._has_pieces and self.interior.mu() > near:
+        if self._has_terms and self.interior.mu() > near:
             return self._rough_evaluation()
         return super().evaluate()
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...coupling import Coupling, crossing_rows
-from ...functions.lifting import lift
+from ...coupling import Coupling, interface_rows
+from ...functions.canonical import canonicalise
 from ...group import Group
 
 # Numbers in all the ranks' matrices of curvature: two ranks with 3,000 interface rows, or a hundred
@@ -15,7 +15,7 @@ MOST_CURVATURE = 20_000_000
 
 def too_large(group: Group) -> str | None:
     """Why the coordinator could not take the rows that cross ranks, if it could not."""
-    count = len(crossing_rows(group))
+    count = len(interface_rows(group))
     (entries,), (most,) = group.transport.reduce([count**2], [count])
     if entries <= MOST_CURVATURE:
         return None
@@ -36,7 +36,7 @@ def factorisation_work(group: Group, coupling: Coupling) -> float:
     from scipy import sparse
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    program = lift(group.objective)
+    program = canonicalise(group.objective)
     ours: Any = sparse.csr_array(group.matrix.data, copy=True)
     ours.resize(ours.shape[0], len(program.linear))
     rows = sparse.vstack([ours[~coupling.is_coupling], program.rows])

@@ -2,7 +2,7 @@
 
 A new one is a file in this folder, which is found by itself. It holds a subclass of `entry.Cost`,
 `Penalty` or `Set`, with a `type`, its keys as fields, and `add_to`. That adds elementwise terms to
-the draft, or a piece: see agents/functions/pieces.py for what the solvers ask of one.
+the draft, or a term: see agents/functions/terms.py for what the solvers ask of one.
 """
 
 import operator

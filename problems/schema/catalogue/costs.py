@@ -38,9 +38,9 @@ class Quadratic(Cost):
         if square.ndim == 2 and (square != 0).sum() == np.count_nonzero(square.diagonal()):
             square = square.diagonal()
         if square.ndim == 2:
-            piece = quadratics.Quadratic(as_batch(square + square.T))
-            convex = piece.is_convex
-            draft.pieces.append(piece)
+            term = quadratics.Quadratic(as_batch(square + square.T))
+            convex = term.is_convex
+            draft.terms.append(term)
         else:
             convex = bool((square >= 0).all())
             draft.elementwise.curvature += 2 * square
@@ -77,9 +77,9 @@ class LeastSquares(Cost):
         if (matrix != 0).sum(axis=1).max() <= 1:
             self._add_squares(draft, (matrix**2).sum(axis=0), target @ matrix, target)
             return
-        piece = quadratics.LeastSquares.fitting(as_batch(matrix), target)
-        draft.pieces.append(piece)
-        if piece.matrix.shape[-2] < draft.size <= len(target) and not self.ridge:
+        term = quadratics.LeastSquares.fitting(as_batch(matrix), target)
+        draft.terms.append(term)
+        if term.matrix.shape[-2] < draft.size <= len(target) and not self.ridge:
             draft.warnings.append(
                 "its least_squares matrix has columns that double precision cannot tell from "
                 "dependent ones, so they count as dependent. To settle it, add a ridge."
@@ -106,7 +106,7 @@ class Logistic(Cost):
 
     def add_to(self, draft: Draft) -> None:
         samples = signed_samples(as_rows(self.features, draft), self.labels)
-        draft.pieces.append(costs.Logistic(samples, np.ones((1, samples.shape[-2]))))
+        draft.terms.append(costs.Logistic(samples, np.ones((1, samples.shape[-2]))))
         draft.elementwise.curvature += 2 * self.ridge
 
 
@@ -120,9 +120,9 @@ class Utility(Cost):
 
     def add_to(self, draft: Draft) -> None:
         require_positive(self.curvature, "curvature")
-        piece = costs.Utility(draft.row(self.gain), draft.row(self.curvature))
-        if (draft.elementwise.upper > piece.peak).any():
-            draft.pieces.append(piece)
+        term = costs.Utility(draft.row(self.gain), draft.row(self.curvature))
+        if (draft.elementwise.upper > term.peak).any():
+            draft.terms.append(term)
         else:  # the flat part is out of reach, and a quadratic is strongly convex
             draft.elementwise.curvature += 2 * self.curvature
             draft.elementwise.linear -= self.gain
@@ -138,11 +138,11 @@ class LogUtility(Cost):
     def add_to(self, draft: Draft) -> None:
         require_positive(self.weight, "weight")
         box = draft.elementwise.lower, draft.elementwise.upper
-        reachable = all(piece.has_positive_point(*box) for piece in draft.pieces)
+        reachable = all(term.has_positive_point(*box) for term in draft.terms)
         if not reachable or (draft.elementwise.upper <= 0).any():
             raise Mistake("log x needs x > 0, which the set does not allow. Widen the set.")
         draft.elementwise.lower = np.maximum(draft.elementwise.lower, 0)
-        draft.pieces.append(costs.LogUtility(draft.row(self.weight)))
+        draft.terms.append(costs.LogUtility(draft.row(self.weight)))
 
 
 class PiecewiseLinear(Cost):
@@ -165,4 +165,4 @@ class PiecewiseLinear(Cost):
                 "there, not convex. Make each slope at least the one before.",
                 "points",
             )
-        draft.pieces.append(costs.PiecewiseLinear.through(self.points))
+        draft.terms.append(costs.PiecewiseLinear.through(self.points))

@@ -6,7 +6,7 @@ import numpy as np
 
 from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.functions.matrices import as_batch
-from dualprox.agents.functions.pieces import Piece
+from dualprox.agents.functions.terms import Term
 from dualprox.core.arrays import Floats
 from dualprox.core.limits import MAX_VALUES
 
@@ -22,7 +22,7 @@ class Draft:
         self.size = size
         self.elementwise = Elementwise.nothing(size)
         self.constant = 0.0
-        self.pieces: list[Piece] = []
+        self.terms: list[Term] = []
         # Set by a cost whose elementwise terms are squares: their least value.
         self.least_of_squares: float | None = None
         self.warnings: list[str] = []

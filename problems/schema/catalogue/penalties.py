@@ -30,7 +30,7 @@ class L2(Penalty):
 
     def add_to(self, draft: Draft) -> None:
         if self.weight:
-            draft.pieces.append(penalties.L2(np.array([[self.weight]])))
+            draft.terms.append(penalties.L2(np.array([[self.weight]])))
 
 
 class Hinge(Penalty):
@@ -50,4 +50,4 @@ class Hinge(Penalty):
         draft.elementwise.l1 += self.l1
         samples = signed_samples(as_rows(self.features, draft), self.labels)
         ones = np.ones((1, samples.shape[-2]))
-        draft.pieces.append(penalties.Hinge(samples, ones, self.weight * ones))
+        draft.terms.append(penalties.Hinge(samples, ones, self.weight * ones))

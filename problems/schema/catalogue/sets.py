@@ -56,7 +56,7 @@ class Budget(_Bounded):
         elif self.total >= most - slack:
             elementwise.lower = elementwise.upper.copy()
         else:
-            draft.pieces.append(sets.Budget(np.ones((1, 1, draft.size)), np.array([[self.total]])))
+            draft.terms.append(sets.Budget(np.ones((1, 1, draft.size)), np.array([[self.total]])))
 
 
 class Ball(Set):
@@ -69,7 +69,7 @@ class Ball(Set):
 
     def add_to(self, draft: Draft) -> None:
         if self.radius:
-            draft.pieces.append(sets.Ball(draft.row(self.centre), np.array([[self.radius]])))
+            draft.terms.append(sets.Ball(draft.row(self.centre), np.array([[self.radius]])))
         else:
             draft.elementwise.lower[:] = draft.elementwise.upper[:] = self.centre
 
@@ -89,9 +89,9 @@ class Polyhedron(_Bounded):
         matrix = as_rows(self.matrix, draft)
         low, high = row_bounds(self, matrix.shape[0])
         # The sparse solver wins even on a triangle of running sums, as a battery's limits are.
-        piece = polyhedron.Polyhedron(as_batch(matrix, most_fill=0.6), low[None], high[None])
-        if piece.is_empty(draft.elementwise.lower, draft.elementwise.upper):
+        term = polyhedron.Polyhedron(as_batch(matrix, most_fill=0.6), low[None], high[None])
+        if term.is_empty(draft.elementwise.lower, draft.elementwise.upper):
             raise Mistake(
                 "the polyhedron is empty: no x meets all its rows. Relax one.", sides_of(self)[0]
             )
-        draft.pieces.append(piece)
+        draft.terms.append(term)

@@ -1,6 +1,6 @@
 """What the solvers need to know about a cost, penalty or set that is not an elementwise term.
 
-A piece holds a whole batch of agents of one kind. The first axis of every array is the agent, so x
+A term holds a whole batch of agents of one kind. The first axis of every array is the agent, so x
 has the shape (agents, size). An agent with a sparse matrix is a batch of its own.
 """
 
@@ -33,25 +33,25 @@ def norms(x: Floats) -> Floats:
 
 
 @dataclass
-class Piece:
+class Term:
     """A convex function h(K x), where K is `rows()` or the identity."""
 
     role: ClassVar[Literal["cost", "penalty", "set"]]
     smooth: ClassVar[bool] = False
-    # Smooth and separable pieces aside, the inner loop may put one weight on each row of K x.
+    # Smooth and separable terms aside, the inner loop may put one weight on each row of K x.
     rowwise: ClassVar[bool] = False
-    # Whether `lift` can write it as a quadratic program.
-    liftable: ClassVar[bool] = False
+    # Whether `canonicalise` can write it as a quadratic program.
+    fits_program: ClassVar[bool] = False
     _padding: ClassVar[Literal["constant", "edge"]] = "constant"
 
     @classmethod
-    def stack(cls, pieces: list[Self]) -> Self:
+    def stack(cls, terms: list[Self]) -> Self:
         """One batch from many. Shorter data is padded with rows that change nothing."""
-        if len(pieces) == 1:
-            return pieces[0]
+        if len(terms) == 1:
+            return terms[0]
         columns: list[Any] = []
         for entry in fields(cls):
-            arrays = [getattr(piece, entry.name) for piece in pieces]
+            arrays = [getattr(term, entry.name) for term in terms]
             if arrays[0].ndim > 1:
                 depth = max(array.shape[1] for array in arrays)
                 arrays = [cls._padded(array, depth) for array in arrays]
@@ -67,7 +67,7 @@ class Piece:
         return np.pad(array, widths, cls._padding)
 
     def kind(self) -> object:
-        """Pieces of one kind may be stacked. Data sizes within a factor of two count as one."""
+        """Terms of one kind may be stacked. Data sizes within a factor of two count as one."""
         if self.is_sparse:
             return id(self)
         rows = self.rows()
@@ -86,8 +86,8 @@ class Piece:
     def rows(self) -> Matrices | None:
         return None
 
-    def lift(self, builder: Builder, x: Ints) -> None:
-        """Add the piece to a quadratic program, in which agent a has the variables x[a]."""
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
+        """Add the term to a quadratic program, in which agent a has the variables x[a]."""
         raise NotImplementedError
 
     def value(self, x: Floats) -> Floats:
@@ -126,7 +126,7 @@ class Piece:
         """A diagonal of the size of the Hessian's, to set the scale of inner loops."""
         return self.convexity()
 
-    def typical_slope(self, x: Floats) -> Floats | float:
+    def typical_gradient(self, x: Floats) -> Floats | float:
         """The size of the gradient around x, to set the scale of proximal weights."""
         return 0.0
 
@@ -170,7 +170,7 @@ class Piece:
 
 
 @dataclass
-class SeparableCost(Piece):
+class SeparableCost(Term):
     """A sum of functions of one entry each, with a closed-form response."""
 
     role = "cost"
@@ -188,13 +188,13 @@ class SeparableCost(Piece):
 
 
 @dataclass
-class Rows(Piece):
+class Rows(Term):
     """The sum over rows of max y (K x - offset), for y between two limits.
 
     A hinge and a budget both have this form.
     """
 
-    rowwise = liftable = True
+    rowwise = fits_program = True
     matrix: Matrices
     offset: Floats
 

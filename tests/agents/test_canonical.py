@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from convex_judge import COSTS, Judge, random_scenario
 
-from dualprox.agents.functions.lifting import lift, unliftable
+from dualprox.agents.functions.canonical import canonicalise, outside_program
 from dualprox.runs.run import Job, inspect
 
 QUADRATIC = {
@@ -24,8 +24,8 @@ def uncoupled(seed, **kinds):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_program_has_the_objectives_minimum(seed):
     scenario, objective = uncoupled(seed, **QUADRATIC)
-    assert unliftable(objective) is None
-    program = lift(objective)
+    assert outside_program(objective) is None
+    program = canonicalise(objective)
     z = cp.Variable(len(program.linear), bounds=[program.lower, program.upper])
     cost = cp.quad_form(z, cp.psd_wrap(program.hessian)) / 2 + program.linear @ z
     rules = []
@@ -38,4 +38,4 @@ def test_the_program_has_the_objectives_minimum(seed):
 
 
 def test_a_ball_cannot_be_lifted():
-    assert unliftable(uncoupled(0, **{**QUADRATIC, "sets": ["ball"]})[1]) == 0
+    assert outside_program(uncoupled(0, **{**QUADRATIC, "sets": ["ball"]})[1]) == 0

@@ -1,6 +1,6 @@
 """An objective as a sparse quadratic program, by means of a few more variables and rows.
 
-Importing this module does not load SciPy; calling `lift` does.
+Importing this module does not load SciPy; calling `canonicalise` does.
 """
 
 import numpy as np
@@ -10,18 +10,18 @@ from dualprox.core.arrays import Floats, Ints
 from .objective import Objective
 from .program import Builder, QuadraticProgram
 
-__all__ = ["QuadraticProgram", "lift", "unliftable"]
+__all__ = ["QuadraticProgram", "canonicalise", "outside_program"]
 
 
-def unliftable(objective: Objective) -> int | None:
+def outside_program(objective: Objective) -> int | None:
     """An entry of x whose terms are not all linear, quadratic or polyhedral, if there is one."""
     for batch in objective.batches:
-        if not all(piece.liftable for piece in batch.pieces):
+        if not all(term.fits_program for term in batch.terms):
             return int(batch.index[0, 0])
     return None
 
 
-def lift(objective: Objective) -> QuadraticProgram:
+def canonicalise(objective: Objective) -> QuadraticProgram:
     """An agent's new variables and rows keep their order, whichever agents share its objective."""
     terms, builder = objective.elementwise, Builder()
     # Where the box fixes the sign of x, the l1 term is linear.
@@ -33,8 +33,8 @@ def lift(objective: Objective) -> QuadraticProgram:
     kinked = np.flatnonzero((terms.l1 > 0) & (sign == 0))
     _l1(builder, kinked, terms.l1[kinked])
     for batch in objective.batches:
-        for piece in batch.pieces:
-            piece.lift(builder, batch.index)
+        for term in batch.terms:
+            term.canonicalise(builder, batch.index)
     return builder.program()
 
 
