@@ -62,7 +62,7 @@ class Certifier:
     @cached_property
     def _search(self) -> tuple[LeastViolation, Monitor]:
         method = LeastViolation(self.group)
-        return method, Monitor(method.group, method, tolerance=0.0)
+        return method, Monitor(method.group, method, tolerance=0.0, private=True)
 
     def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
         if conflict := self.problem.conflict:

@@ -72,7 +72,7 @@ class Loop:
         )
         with deadline(self.timekeeper.out_of_time):
             setup.method.start()
-        self.monitor = Monitor(setup.group, setup.method, self.stop.tolerance)
+        self.monitor = Monitor(setup.group, setup.method, self.stop.tolerance, setup.spec.results.private)
         self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
         self.divergence = Divergence(setup.method)
         self.trace = Trace(setup, follow=bool(folder) and not setup.spec.results.private)

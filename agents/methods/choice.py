@@ -98,7 +98,9 @@ def _well_curved(group: Group) -> bool:
         elementwise.upper - elementwise.lower,
         group.scaling.sizes,
     )
-    curved = (convexity > 0) & (convexity * width > _NEARLY_LINEAR * np.abs(elementwise.linear))
+    if _anywhere(group, ((convexity <= 0) & ~objective.fixed).any()):
+        return False
+    curved = convexity * width > _NEARLY_LINEAR * np.abs(elementwise.linear)
     # With no bound, any curvature passes that test, even one that is only rounding error.
     change = convexity * sizes.variables
     curved &= (width < np.inf) | (change > negligible(sizes.gradients))

@@ -133,8 +133,8 @@ class Pdhg(Method):
             dx**2 @ (self._load / self.scale), dy**2 @ (self._row_load / self.row_scale)
         )
         self.omega *= _weight_change(x_length * self.omega, y_length / self.omega)
-        first = group.scaling.units.weight
-        self.omega = min(max(self.omega, first * _LIGHTEST), first / _LIGHTEST)
+        natural = group.scaling.units.weight
+        self.omega = min(max(self.omega, natural * _LIGHTEST), natural / _LIGHTEST)
         self._set_steps()
 
     def _weigh_links(self) -> None:

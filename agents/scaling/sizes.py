@@ -60,7 +60,8 @@ def find_sizes(part: Part, network: Network) -> Sizes:
     # Each variable's best value on its own, as far as a closed form shows it. Seen from there, or
     # from the middle of its box, the data are the same however x is shifted.
     best = own.clip(ratio(-own.linear, own.curvature))
-    middle = np.where(own.upper - own.lower < INFINITE, (own.lower + own.upper) / 2, best)
+    span = own.upper - own.lower
+    middle = np.add(own.lower, span / 2, out=best.copy(), where=span < INFINITE)
     variables, rows = _from_hints(
         network,
         [np.where(data.width < INFINITE, data.width, 0.0), ratio(data.term_slope, data.curvature)],

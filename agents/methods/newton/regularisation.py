@@ -2,8 +2,8 @@
 
 They are proximal terms around the current point, so they slow a step and do not move the solution
 (Friedlander and Orban, "A primal-dual regularized interior-point method for convex quadratic
-programs", 2012). Each falls while it is what holds a residual up, and rises when rounding does. That
-rule is ours, and has no proof.
+programs", 2012). Each falls while it is what holds a residual up, and rises when rounding does.
+That rule is ours, and has no proof.
 """
 
 from dataclasses import dataclass

@@ -25,7 +25,7 @@ def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
     """`rows` are the group's and then the program's own. Each gets a length of 1."""
     exchange, squares, own = group.exchange, rows.power(2), group.matrix.shape[0]
     units, curvatures = group.scaling.units.variables, program.hessian.diagonal()
-    # The program adds variables. One with curvature, such as a residual, gets the typical curvature.
+    # The program adds variables. One with curvature, such as a residual, gets the typical one.
     variable = np.sqrt(ratio(group.scaling.units.weight, curvatures))
     variable[: len(units)] = units
     size = group.scaling.units.size
