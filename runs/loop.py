@@ -72,7 +72,9 @@ class Loop:
         )
         with deadline(self.timekeeper.out_of_time):
             setup.method.start()
-        self.monitor = Monitor(setup.group, setup.method, self.stop.tolerance, setup.spec.results.private)
+        self.monitor = Monitor(
+            setup.group, setup.method, self.stop.tolerance, setup.spec.results.private
+        )
         self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
         self.divergence = Divergence(setup.method)
         self.trace = Trace(setup, follow=bool(folder) and not setup.spec.results.private)
@@ -141,6 +143,9 @@ class Loop:
 
     def _progress(self, residuals: Residuals) -> Progress:
         (sent, distance), reference = residuals.totals, self.reference
+        if reference and residuals.converged:  # the answer is then the point that was judged
+            with self.sampler.uncounted():
+                (distance,) = self.transport.sum(self._own_shares(residuals.x)[1])
         return Progress(
             iteration=self.k,
             ticks=self.k + self.earlier.waited + self.setup.pace.extra_ticks,

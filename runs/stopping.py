@@ -99,7 +99,9 @@ class _Rows(NamedTuple):
 class Monitor:
     """Applies the stopping rule to the point that a method gives."""
 
-    def __init__(self, group: Group, method: Method, tolerance: float, private: bool = False) -> None:
+    def __init__(
+        self, group: Group, method: Method, tolerance: float, private: bool = False
+    ) -> None:
         # At x = 0 the largest violation is one agent's b, which a private run must not send.
         self._shown = rounded_up if private else float
         self.group, self.method, self.tolerance = group, method, tolerance
@@ -188,7 +190,9 @@ class Monitor:
         )
         return sums, _Worst(
             largest(rows.violation),
-            largest(rows.violation) if own_rows is rows else self._shown(largest(own_rows.violation)),
+            largest(rows.violation)
+            if own_rows is rows
+            else self._shown(largest(own_rows.violation)),
             *self._judge_rows(rows, np.abs(theta)),
             dual_residual,
             variable_error,

@@ -6,7 +6,7 @@ import numpy as np
 
 from dualprox.comms.exchange import Exchange
 from dualprox.comms.matrix import Matrix
-from dualprox.core.arrays import CANCELLED, Floats, ratio
+from dualprox.core.arrays import CANCELLED, Floats, largest, ratio
 
 _PASSES, _MOST_PASSES = 4, 30
 
@@ -22,19 +22,21 @@ class Network:
         """Lower each logarithm to the mean of its neighbours', since a box may be far too wide.
 
         A quantity is multiplied by the entry on its way to a row (sign 1), and a gradient divided.
-        The passes go on while they reach new rows.
+        In the end each row has the mean of its terms.
         """
-        push, pull, unknown = self.exchange.push, self.exchange.pull, -1.0
-        from_variables = self._mean(push, variables, sign)
+        push, pull = self.exchange.push, self.exchange.pull
+        terms = self._mean(push, variables, sign)
         for passes in range(1, _MOST_PASSES + 1):
-            rows = np.minimum(rows, from_variables)
-            variables = np.minimum(variables, self._mean(pull, rows, -sign))
-            from_variables = self._mean(push, variables, sign)
-            if passes >= _PASSES - 1:
-                before, (unknown,) = unknown, self.exchange.transport.sum(np.isinf(rows).sum())
-                if unknown == before:
-                    break
-        return variables, np.where(from_variables < np.inf, from_variables, rows)
+            rows, before = np.minimum(rows, terms), terms
+            np.minimum(variables, self._mean(pull, rows, -sign), out=variables)
+            terms = self._mean(push, variables, sign)
+            # At first any large change calls for a further pass, and then only a row that is new.
+            fallen = terms < (
+                before - 1 if passes < _PASSES else np.where(before < np.inf, -np.inf, before)
+            )
+            if not self.exchange.transport.max(fallen.any())[0]:
+                break
+        return variables, np.where(terms < np.inf, terms, rows)
 
     def equilibrate(self, row_scale: Floats) -> tuple[Floats, Floats]:
         """Scales for the rows and the variables, by least squares on the logarithms.
@@ -60,8 +62,9 @@ class Network:
         self, product: Callable[..., Floats], logs: Floats, sign: int, otherwise: float = np.inf
     ) -> Floats:
         """The mean over each one's neighbours, of their logarithm + sign times the entry's."""
-        known = np.isfinite(logs).astype(float)
-        total = product(np.where(known, logs, 0.0), self.pattern) + sign * product(known, self.logs)
+        total = product(np.where(logs < np.inf, logs, 0.0), self.pattern)
+        known = (logs < np.inf).astype(float)
+        total = total + sign * product(known, self.logs)
         return ratio(total, product(known, self.pattern), otherwise)
 
 
@@ -70,8 +73,9 @@ def _significant_entries(exchange: Exchange) -> Matrix:
     absolute = exchange.matrix.absolute
     in_column = exchange.pull(np.ones(exchange.owned), absolute)
     in_row = exchange.share(exchange.push(np.ones(len(in_column)), absolute))
+    stored = absolute.data if absolute.is_dense else absolute.data.data
+    if stored.min(where=stored > 0, initial=np.inf) >= CANCELLED * largest(in_column):
+        return absolute
     rows, columns, values = absolute.entries()
     keep = values >= CANCELLED * np.minimum(in_row[rows], in_column[columns])
-    if keep.all():
-        return absolute
     return Matrix.from_entries(rows[keep], columns[keep], values[keep], absolute.shape)

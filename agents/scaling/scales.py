@@ -41,13 +41,15 @@ class Scaling:
         with self._traffic.as_control():
             network, data = (
                 Network(self._exchange),
-                self._significant(Data.of(self._part.objective)),
+                self._significant(),
             )
             rows, variables = network.equilibrate(self._first_rows())
             is_coupled = network.pattern.transposed.dot(np.ones(network.pattern.shape[0])) > 0
             size, weight = self._typical(data, rows, variables, is_coupled)
             # A alone cannot tell the units of parts that share no row. Their costs can.
-            own = np.maximum(data.curvature, ratio(data.slope, data.width)) * variables**2 / weight
+            own = (
+                np.maximum(data.curvature, ratio(data.gradient, data.width)) * variables**2 / weight
+            )
             by_row, by_variable = map(_unusual, network.smoothed(own))
         rows, variables = rows * np.sqrt(by_row), variables / np.sqrt(by_variable)
         weights = np.where(is_coupled, weight / variables**2, self._weights_alone(data))
@@ -60,15 +62,16 @@ class Scaling:
             return np.ones(len(rows))
         return 1 / _unusual(rows / (self._means(rows)[0] or 1.0))
 
-    def _significant(self, data: Data) -> Data:
-        """Without what the sizes show to be negligible, or as good as infinite."""
-        size = self.sizes.variables
+    def _significant(self) -> Data:
+        """With whole gradients, and without what the sizes show to be negligible or infinite."""
+        size, objective = self.sizes.variables, self._part.objective
+        data, own = Data.of(objective), objective.elementwise
+        gradient = np.abs(own.linear) + own.l1 + data.gradient
         least = negligible(self.sizes.gradients)
         return Data(
             data.curvature * (data.curvature * np.nan_to_num(size, posinf=1.0) > least),
-            data.slope * (data.slope > least),
             np.where(data.width < np.minimum(FAR * size, INFINITE), data.width, np.inf),
-            data.term_slope,
+            gradient * (gradient > least),
         )
 
     def _typical(
@@ -77,15 +80,19 @@ class Scaling:
         """The size and the weight."""
         rhs, row_size = np.abs(self._part.rows.rhs), self.sizes.rows
         rhs *= (rhs > negligible(row_size)) & (rhs / row_size < FAR)
-        by_variable = data.curvature * variables**2, data.slope * variables, data.width / variables
-        curvature, slope, width, spread, side = self._means(
+        by_variable = (
+            data.curvature * variables**2,
+            data.gradient * variables,
+            data.width / variables,
+        )
+        curvature, gradient, width, spread, side = self._means(
             *(each[is_coupled] for each in (*by_variable, self.sizes.variables / variables)),
             rhs * rows * (row_size < np.inf),
         )
         size = (min(width, LOOSELY * side) if width and side else width or side) or spread or 1.0
-        if curvature and slope:
-            return size, math.sqrt(curvature * slope / size)
-        return size, curvature or (slope or 1.0) / size
+        if curvature and gradient:
+            return size, math.sqrt(curvature * gradient / size)
+        return size, curvature or (gradient or 1.0) / size
 
     def _weights_alone(self, data: Data) -> Floats:
         """For a variable in no row, from its own terms."""
@@ -93,8 +100,8 @@ class Scaling:
         weakest = weakest_curvatures(self._part.objective)
         curvature = np.where(weakest > 0, weakest, data.curvature)
         width = np.where((data.width > 0) & (data.width < np.inf), data.width, 1.0)
-        slope = np.where(data.slope > 0, data.slope, 1.0)
-        return np.where(curvature > 0, curvature, slope / width) / 10
+        gradient = np.where(data.gradient > 0, data.gradient, 1.0)
+        return np.where(curvature > 0, curvature, gradient / width) / 10
 
     def _means(self, *samples: Floats) -> list[float]:
         """Geometric means over all ranks, of the values that are known. 0 if none is."""

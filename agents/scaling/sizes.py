@@ -4,6 +4,7 @@ Bounds, right-hand sides and costs give hints, which spread along the entries of
 any change of units exactly, and a shift of x does not enlarge them.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,12 @@ class Data(NamedTuple):
     """What each variable's own terms say of it."""
 
     curvature: Floats
-    slope: Floats
     width: Floats  # about how far its set lets it move
-    term_slope: Floats  # the part of the slope that is not elementwise
+    gradient: Floats  # a typical gradient of its terms that are not elementwise
 
     @classmethod
     def of(cls, objective: Objective) -> "Data":
-        own, slope = objective.elementwise, np.zeros(objective.size)
+        own, gradient = objective.elementwise, np.zeros(objective.size)
         width = own.upper - own.lower
         for batch in objective.batches:
             index = batch.index
@@ -50,33 +50,54 @@ class Data(NamedTuple):
                 width[index] = np.minimum(width[index], term.width())
             middle = np.maximum(own.lower[index], 0) + width[index] / 2
             inside = np.where(width[index] < INFINITE, middle, 0)
-            slope[index] = sum(term.typical_gradient(inside) for term in batch.terms)
+            gradient[index] = sum(term.typical_gradient(inside) for term in batch.terms)
         curvature = objective.curvatures(lambda term: term.typical_curvature())
-        return cls(curvature, np.abs(own.linear) + own.l1 + slope, width, slope)
+        return cls(curvature, width, gradient)
 
 
 def find_sizes(part: Part, network: Network) -> Sizes:
-    own, data, exchange = part.objective.elementwise, Data.of(part.objective), network.exchange
-    # Each variable's best value on its own, as far as a closed form shows it. Seen from there, or
-    # from the middle of its box, the data are the same however x is shifted.
-    best = own.clip(ratio(-own.linear, own.curvature))
-    span = own.upper - own.lower
-    middle = np.add(own.lower, span / 2, out=best.copy(), where=span < INFINITE)
-    variables, rows = _from_hints(
-        network,
-        [np.where(data.width < INFINITE, data.width, 0.0), ratio(data.term_slope, data.curvature)],
-        [_distances(part, exchange, x) for x in (0 * best, best, middle)],
-        sign=1,
-    )
-    slope = np.abs(own.linear + own.curvature * best)
-    slope *= slope > CANCELLED * np.abs(own.linear)
-    slope += own.l1 + data.term_slope + data.curvature * np.where(variables < np.inf, variables, 0)
-    gradients, prices = _from_hints(network, [slope], [np.zeros(len(rows))], sign=-1)
-    costs = np.log((gradients * variables)[(slope > 0) & (gradients * variables < np.inf)])
-    total, count = exchange.transport.sum(costs.sum(), len(costs))
+    data = Data.of(part.objective)
+    variables, rows = _quantities(part, data, network)
+    own = _own_gradients(part.objective, data, variables)
+    gradients, prices = _from_hints(network, [own], [np.zeros(len(rows))], sign=-1)
+    costs = gradients * variables
+    costs = costs[(own > 0) & (costs < np.inf)]
+    total, count = network.exchange.transport.sum(np.log(costs).sum(), len(costs))
     # That of a typical variable, and more where a great many add up.
     cost = np.exp(total / count) * max(1.0, count / LOOSELY) if count else np.inf
     return Sizes(variables, rows, gradients, prices, float(cost))
+
+
+def _best(objective: Objective) -> Floats:
+    """Each variable's best value on its own, as far as a closed form shows it."""
+    own = objective.elementwise
+    return own.clip(ratio(-own.linear, own.curvature))
+
+
+def _origins(objective: Objective) -> Iterator[Floats]:
+    """Points to measure the rows from. Seen from the last two, a shift of x changes nothing."""
+    yield np.zeros(objective.size)
+    yield (point := _best(objective))
+    lower, upper = objective.elementwise.lower, objective.elementwise.upper
+    yield np.add(lower, (upper - lower) / 2, out=point, where=upper - lower < INFINITE)
+
+
+def _quantities(part: Part, data: Data, network: Network) -> tuple[Floats, Floats]:
+    exchange = network.exchange
+    distances = [_distances(part, exchange, origin) for origin in _origins(part.objective)]
+    own = [np.where(data.width < INFINITE, data.width, 0.0), ratio(data.gradient, data.curvature)]
+    variables, term = _from_hints(network, own, distances, sign=1)
+    # A row may be as large as all its terms together, unless its own hints say otherwise.
+    count = np.maximum(exchange.push(np.ones(len(variables)), network.pattern), 1)
+    return variables, np.clip(_least(distances, negligible(term)), term, count * term)
+
+
+def _own_gradients(objective: Objective, data: Data, size: Floats) -> Floats:
+    """At each variable's best value, and as it changes over the variable's size."""
+    own = objective.elementwise
+    gradient = np.abs(own.linear + own.curvature * _best(objective))
+    gradient *= gradient > CANCELLED * np.abs(own.linear)
+    return gradient + own.l1 + data.gradient + data.curvature * np.where(size < np.inf, size, 0)
 
 
 def negligible(size: Floats) -> Floats:
@@ -92,17 +113,21 @@ def _distances(part: Part, exchange: Exchange, x: Floats) -> Floats:
     return np.where((distance > CANCELLED * terms) & ~is_no_limit, distance, 0.0)
 
 
+def _least(hints: list[Floats], above: Floats | float) -> Floats:
+    least = np.full(len(hints[0]), np.inf)
+    for hint in hints:
+        np.minimum(least, hint, out=least, where=hint > above)
+    return least
+
+
 def _from_hints(
     network: Network, variables: list[Floats], rows: list[Floats], sign: int
 ) -> tuple[Floats, Floats]:
     """Sizes from several kinds of hint, in which 0 is none. Small ones are judged by the rest."""
 
     def sizes_above(*floors: Floats | float) -> tuple[Floats, Floats]:
-        by_variable, by_row = (
-            np.log(np.minimum.reduce([np.where(hint > floor, hint, np.inf) for hint in hints]))
-            for hints, floor in zip((variables, rows), floors, strict=True)
-        )
-        by_variable, by_row = network.spread(by_variable, by_row, sign)
+        logs = np.log(_least(variables, floors[0])), np.log(_least(rows, floors[1]))
+        by_variable, by_row = network.spread(*logs, sign)
         return np.exp(by_variable), np.exp(by_row)
 
     sizes = sizes_above(_SMALL, _SMALL)

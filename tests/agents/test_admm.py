@@ -195,7 +195,7 @@ def test_ticks_on_the_papers_market(method, topology, bound, most):
     assert result.objective == pytest.approx(PAPER["objective"], rel=1e-6)
 
 
-@pytest.mark.parametrize("delay", ["free", "network"])
+@pytest.mark.parametrize("delay", ["free", {"type": "network", "loss": 0.4}], ids=str)
 def test_auto_picks_asyn_admm_where_waiting_costs(delay):
     result = dualprox.solve("market", overrides={"delay": delay})
     assert (result.method, result.status) == ("asyn-admm", "solved")

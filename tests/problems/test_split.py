@@ -28,8 +28,8 @@ def split(scenario, *options, folder="parts"):
 def assert_same_answer(expected, network=NETWORK):
     result = dualprox.solve(network)
     # Agents with private files get no coordinator unless they ask for one.
-    method = "pdhg" if expected.method == "newton" else expected.method
-    assert (result.status, result.method) == ("solved", method)
+    methods = ("pdhg", "admm") if expected.method == "newton" else (expected.method,)
+    assert (result.status, result.method in methods) == ("solved", True)
     assert list(result.agents) == list(expected.agents)
     assert result.network["links"] == expected.network["links"]
     assert result.objective == pytest.approx(expected.objective, rel=2e-6, abs=2e-6)

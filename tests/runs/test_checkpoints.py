@@ -149,7 +149,7 @@ def test_a_folder_resumes_from_anywhere(monkeypatch):
 def test_no_pickle_and_only_the_newest_files(stopped):
     dualprox.resume(OUT, overrides=exactly(30))
     assert sorted(os.listdir(OUT / "checkpoint")) == ["2-rank0.npz", "manifest.json"]
-    assert json.loads(MANIFEST.read_text())["format"] == 2
+    assert json.loads(MANIFEST.read_text())["format"] == 3
     with np.load(shard(), allow_pickle=False) as arrays:
         assert {"state/theta", "state/mu", "state/history"} <= dict(arrays).keys()
 
@@ -177,8 +177,8 @@ def test_a_lost_manifest_does_not_restart_an_unfinished_run(stopped):
 
 
 def test_another_format_is_refused(stopped):
-    MANIFEST.write_text(MANIFEST.read_text().replace('"format": 2', '"format": 3', 1))
-    assert_refused(r"manifest\.json: the checkpoint has format 3")
+    MANIFEST.write_text(MANIFEST.read_text().replace('"format": 3', '"format": 4', 1))
+    assert_refused(r"manifest\.json: the checkpoint has format 4")
 
 
 def test_a_checkpoint_without_all_the_state_is_refused(stopped, monkeypatch):

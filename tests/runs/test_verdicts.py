@@ -11,11 +11,16 @@ from threads import on_threads
 
 import dualprox
 from dualprox.agents import response
-from dualprox.agents.methods import pdhg
+from dualprox.agents.methods import pdhg, registry
 from dualprox.runs.run import Job, run
 
 METHODS = ["auto", "newton", "pdhg", "admm", "asyn-admm", "dpg", "asyn-dpg"]
 LIMITS = ("iteration_limit", "time_limit")
+
+
+@pytest.fixture(autouse=True)
+def no_methods_of_others(monkeypatch):
+    monkeypatch.setattr(registry, "OWN", {})
 
 
 def ended(scenario, method, most=600):
@@ -167,10 +172,8 @@ class Wrong(dualprox.Method):
             self.x = self.before = -3 * getattr(self, "before", self.x)
 
 
-dualprox.register("method", "wrong")(Wrong)
-
-
 def by_wrong_method(mistake, cap, **more):
+    dualprox.register("method", "wrong")(Wrong)
     agents = [agent(name, 1, -2) for name in "ab"]
     scenario = {"agents": agents, "shared": [total("ab", cap, "at_most")], **more}
     return ended(scenario, {"name": "wrong", "mistake": mistake}, 300)

@@ -12,6 +12,9 @@ from dualprox.core.arrays import Floats, ratio
 from ...functions.program import QuadraticProgram
 from ...group import Group
 
+# The size of a typical gradient, beside 1 for a variable. With less, large grids take short steps.
+_GRADIENT = 3.0
+
 
 class Scales(NamedTuple):
     """z is `variable` times the scaled z. Rows and the cost are multiplied by theirs."""
@@ -37,7 +40,7 @@ def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
     variable = ratio(1.0, np.maximum(lengths, ratio(1.0, variable)), otherwise=1.0)
     variable *= size
     gradient = sum(_typical(group, program.linear * variable, curvatures * variable**2))
-    return Scales(variable, row / size, 1 / (gradient or 1.0))
+    return Scales(variable, row / size, _GRADIENT / (gradient or 1.0))
 
 
 def _typical(group: Group, *samples: Floats) -> list[float]:
