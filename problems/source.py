@@ -61,6 +61,10 @@ def stored_scenario(folder: Path) -> Path:
     return folder / RESOLVED
 
 
+class Settings(dict[str, Any]):
+    """Overrides from the command line, which messages call by their flag."""
+
+
 @dataclass
 class Source:
     """A scenario's raw data, and the means to say where a mistake in it is."""
@@ -68,6 +72,7 @@ class Source:
     document: Document
     name: str = "scenario"
     overridden: list[Key] = field(default_factory=list)
+    flag: str = "override"  # what messages call one
 
     @property
     def data(self) -> dict[str, Any]:
@@ -82,7 +87,7 @@ class Source:
         """The start of a message: file, line and key."""
         parts = []
         if any(key[: len(changed)] == changed for changed in self.overridden):
-            return f"{self.document.path or self.name}: --set {self._named(key)}: "
+            return f"{self.document.path or self.name}: {self.flag} {self._named(key)}: "
         if self.document.path:
             line = self.document.line(key)
             parts.append(f"{self.document.path}:{line}" if line else str(self.document.path))
@@ -112,7 +117,7 @@ class Source:
         key: Key = ()
         parts = dotted.split(".")
         for depth, part in enumerate(parts, 1):
-            step = _step_into(node, part, dotted)
+            step = _step_into(node, part, f"{self.flag} {dotted}")
             key += (step,)
             if depth == len(parts):
                 if isinstance(node, dict) and isinstance(value, str) and key in _SELECTORS:
@@ -162,12 +167,12 @@ def _editable(child: Any, key: Key) -> Any:
     return list(child) if isinstance(child, list | tuple) else child
 
 
-def _step_into(node: Any, part: str, dotted: str) -> str | int:
+def _step_into(node: Any, part: str, setting: str) -> str | int:
     if isinstance(node, dict) and part:
         return part
     if not isinstance(node, list):
         raise InputError(
-            f"--set {dotted}: there is no key {part!r} at that place. Check the dots, "
+            f"{setting}: there is no key {part!r} at that place. Check the dots, "
             "or set the whole value."
         )
     for place, item in enumerate(node):
@@ -176,13 +181,13 @@ def _step_into(node: Any, part: str, dotted: str) -> str | int:
     if part.isdecimal() and int(part) < len(node):
         return int(part)
     raise InputError(
-        f"--set {dotted}: the list has no item {part!r}. Give a name, or 0 to {len(node) - 1}."
+        f"{setting}: the list has no item {part!r}. Give a name, or 0 to {len(node) - 1}."
     )
 
 
-def parse_settings(texts: list[str]) -> dict[str, Any]:
+def parse_settings(texts: list[str]) -> Settings:
     """Every --set, in order. A key that is set twice takes its later place."""
-    settings: dict[str, Any] = {}
+    settings = Settings()
     for key, value in map(_parse_setting, texts):
         settings.pop(key, None)
         settings[key] = value
@@ -209,6 +214,8 @@ def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = No
         hint = " For cvxpy, call dualprox.from_cvxpy(...).solve()." * hasattr(scenario, "solve")
         given = type(scenario).__name__
         raise InputError(f"a scenario is a path, a name or a dict, not {given}.{hint}")
+    if isinstance(overrides, Settings):
+        source.flag = "--set"
     for key, value in (overrides or {}).items():
         source.override(str(key), value)
     return source

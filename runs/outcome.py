@@ -42,6 +42,7 @@ def conclude(
         name=setup.name,
         status=verdict.status,
         message=_message(setup, verdict),
+        planned=_is_planned(setup, verdict),
         method=setup.method.name,
         ranks=setup.transport.size,
         iterations=totals.iterations,
@@ -99,10 +100,18 @@ def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
     return more
 
 
+def _is_planned(setup: Setup, verdict: Verdict) -> bool:
+    """With a tolerance of 0, the limit is a budget that the user meant to spend."""
+    at_limit = verdict.status.endswith("_limit") and not verdict.reason
+    return at_limit and setup.spec.stop.tolerance == 0
+
+
 def _message(setup: Setup, verdict: Verdict) -> str:
     if verdict.certificate:
         return _failure(verdict.certificate)
     message = verdict.reason or _MESSAGES[verdict.status]
+    if _is_planned(setup, verdict):
+        message = "The run used its whole budget, as planned: stop.tolerance is 0."
     if setup.method.overstepping and verdict.status.endswith("_limit"):
         return f"{message} But the step may be too long. {setup.method.step_advice}"
     return message

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+FINISHED = "finished"
 # Above this many agents, their values go to solution.csv alone.
 MOST_LISTED_AGENTS = 10_000
 _NOT_STORED = {"stored": False}
@@ -31,6 +32,7 @@ class Result:
     name: str
     status: str
     message: str
+    planned: bool = False  # whether it ran to its limit because no tolerance was set
     method: str
     ranks: int
     iterations: int
@@ -92,6 +94,11 @@ class Result:
         data["agents"] = dict(self.agents) if listed else None
         optional = ("certificate", "reference", "agents", "transfers", *KINDS)
         return {key: item for key, item in data.items() if item is not None or key not in optional}
+
+
+def ending(result: Mapping[str, Any]) -> str:
+    """The status for people to read. A run that was meant to reach its limit has not failed."""
+    return FINISHED if result.get("planned") else str(result["status"])
 
 
 def read_result(folder: Path) -> dict[str, Any]:

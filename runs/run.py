@@ -109,9 +109,10 @@ def _prepare(job: Job, transport: Transport) -> Setup:
     except LocalInputError:
         raise  # looking for the override at fault takes every rank
     except InputError as error:
-        if "--set" in str(error) or not (keys := _overrides_at_fault(job, transport, chosen)):
+        is_blamed = f": {source.flag} " in str(error)
+        if is_blamed or not (keys := _overrides_at_fault(job, transport, chosen)):
             raise
-        flags = " and ".join(f"--set {key}" for key in keys)
+        flags = " and ".join(f"{source.flag} {key}" for key in keys)
         raise InputError(
             f"{error} It comes from {flags}: without that, the scenario is valid."
         ) from None

@@ -86,7 +86,7 @@ class Display:
         self._warn(result.warnings)
         if not self.quiet:
             say("\n".join(["", *summary(result, self._max_iterations, self.plugins)]))
-        elif result.status != "solved":
+        elif result.status != "solved" and not result.planned:
             complain(one_line(result.message), result.status)
 
 

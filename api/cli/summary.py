@@ -9,7 +9,7 @@ from dualprox.cli.console import aligned, one_line
 from dualprox.core.wording import counted
 from dualprox.problems.kinds.view import View, in_brief, view_of
 from dualprox.runs.assembly import Setup
-from dualprox.runs.result import Result
+from dualprox.runs.result import Result, ending
 from dualprox.runs.solution import AgentValues
 
 _MOST_AGENTS = 16
@@ -61,7 +61,7 @@ def summary(result: Result, max_iterations: int, plugins: Sequence[str]) -> list
     took = f"{counted(result.iterations, 'iteration')}, {result.seconds['solve']:.3g} s"
     if result.ticks != result.iterations:
         took += f", {counted(result.ticks, 'tick')}"
-    lines = [f"{result.status} after {took}"]
+    lines = [f"{ending(vars(result))} after {took}"]
     if result.status != "solved":
         lines.append(one_line(result.message))
     if result.status == "solved" or result.status in _RESUMABLE:

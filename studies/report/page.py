@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 PAGE = "report.html"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_TONES = {"solved": "good"} | dict.fromkeys(
+_TONES = {"solved": "good", "finished": "good"} | dict.fromkeys(
     ("infeasible", "unbounded", "diverged", "failed"), "bad"
 )
 _LONGEST_TEXT = 2000

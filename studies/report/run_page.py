@@ -5,7 +5,7 @@ from typing import Any
 
 from dualprox.core.wording import MISSING, number
 from dualprox.problems.kinds.view import MOST_ROWS, NO_ANSWER, View, view_of
-from dualprox.runs.result import read_result
+from dualprox.runs.result import ending, read_result
 
 from . import run_figures as figures
 from .page import Page
@@ -38,7 +38,7 @@ def run_page(folder: Path) -> Page:
 
 
 def _status(page: Page, result: Data, view: View) -> None:
-    page.status(result["status"], result["message"])
+    page.status(ending(result), result["message"])
     for warning in result["warnings"][:MOST_ROWS]:
         page.text(f"Warning: {warning}", "warning")
     if result["status"] not in NO_ANSWER:
@@ -118,7 +118,7 @@ def _network(page: Page, result: Data, folder: Path) -> None:
 
 def _delays(page: Page, result: Data) -> None:
     page.heading("Delays")
-    counts, waited = result["staleness"], result["ticks"] - result["iterations"]
+    counts, rounds, ticks = result["staleness"], result["iterations"], result["ticks"]
     if any(counts[1:]):
         mean = sum(age * count for age, count in enumerate(counts)) / sum(counts)
         caption = (
@@ -128,8 +128,11 @@ def _delays(page: Page, result: Data) -> None:
         page.figure("delays", figures.delays(counts), caption)
     else:
         page.text("No update used late information.")
-    if waited:
-        page.text(f"Waiting for late messages took {waited:,} of the {result['ticks']:,} ticks.")
+    if ticks > rounds:
+        page.text(
+            f"The {rounds:,} rounds took {ticks:,} ticks. A round takes one for each exchange "
+            "in it, and more if the scenario has a delay to wait out."
+        )
 
 
 def _traffic(page: Page, result: Data) -> None:

@@ -48,3 +48,10 @@ def test_a_full_disk_names_the_file_once(monkeypatch, name):
     assert (reply.code, reply.err.count("place"), reply.err.count(name)) == (1, 1, 1)
     assert "No space left" in reply.err and not list(Path().rglob("*.part"))
     assert dualprox.resume("place").status == "solved"
+
+
+@pytest.mark.parametrize("key", ["stop.tolerence", "agents.nobody.size", "stop..a", "topology"])
+def test_a_mistake_in_an_override_from_python_names_no_flag(key):
+    with pytest.raises(dualprox.InputError, match=f"override {key}") as raised:
+        dualprox.solve("paper-market", overrides={key: "path"})
+    assert "--set" not in str(raised.value)

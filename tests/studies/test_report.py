@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from front_door import command, result_in, settings
 from reporting import lines, reported, words
 from typer.testing import CliRunner
 
@@ -215,3 +216,20 @@ def test_a_long_path_is_drawn_stretched_out():
     places = np.array(figure.axes[0].collections[1].get_offsets())
     steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
     assert np.linalg.norm(places[0] - places[-1]) > 0.95 * steps.sum()
+
+
+def test_a_run_with_no_delay_is_not_said_to_have_waited(figures):
+    result, text = reported("market", method="newton")
+    assert result.ticks > result.iterations and f"took {result.ticks} ticks" in text
+    assert "Waiting" not in text
+
+
+@pytest.mark.parametrize(("tolerance", "word"), [(0, "finished"), (1e-9, "iteration_limit")])
+def test_a_planned_budget_is_no_failure(figures, tolerance, word):
+    limits = settings(f"stop.tolerance={tolerance}", "stop.max_iterations=5")
+    reply = command("run", "paper-market", *limits, "--out", "out")
+    assert reply.code == 3 and f"{word} after 5 iterations" in reply.out
+    assert result_in("out")["status"] == "iteration_limit"
+    write_report(Path("out"))
+    assert word in words() and ("not yet" in reply.out + words()) == bool(tolerance)
+    assert bool(command("run", "paper-market", *limits, "--quiet").err) == bool(tolerance)
