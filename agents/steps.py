@@ -1,4 +1,4 @@
-"""Step sizes for the dual gradient methods. docs/methods.md has the arguments."""
+"""Step sizes for the dual gradient methods. docs/algorithms.md has the arguments."""
 
 import numpy as np
 

@@ -104,7 +104,7 @@ class Loop:
         return signals.halt or bool(signals.save_due)
 
     def allowance(self) -> Floats:
-        return self.monitor.allowance
+        return self.stop.tolerance * self.monitor.rows.size
 
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
@@ -171,7 +171,7 @@ class Loop:
         if self.setup.pace.dead_end:
             return Verdict("iteration_limit", self.setup.pace.dead_end)
         if residuals.converged:
-            self.setup.warnings.extend(filter(None, [self.monitor.doubt(residuals)]))
+            self.setup.warnings.extend(self.monitor.doubts(residuals))
             return Verdict("solved")
         if residuals.unresolved:
             return Verdict("diverged", UNRESOLVED)

@@ -73,6 +73,15 @@ def test_contradictory_rows_are_infeasible_in_any_box(width, method):
     assert ended({"agents": agents, "shared": rows}, method, 2000).status == "infeasible"
 
 
+@pytest.mark.parametrize("method", ["auto", "newton", "admm"])
+@pytest.mark.parametrize("corner", [1e14, 1e18])
+def test_a_conflict_that_rounding_hides_is_warned_of(corner, method):
+    agents = [agent(name, 0, 1, lower=corner) for name in "xy"]
+    rows = [{"terms": {"x": 1, "y": -1}, **side} for side in ({"at_least": 1}, {"at_most": 0.9})]
+    result = ended({"agents": agents, "shared": rows}, method)
+    assert result.status != "solved" or "rounding could hide" in result.warnings[-1]
+
+
 @pytest.mark.parametrize("method", [*METHODS, "fast-dpg", "extra", "tracking"])
 @pytest.mark.parametrize(("shift", "matrix"), [(5.4e6, 1), (1e9, 1), (1e7, [[2, 1], [1, 3]])])
 def test_a_shift_of_x_does_not_hide_disagreement(shift, matrix, method):

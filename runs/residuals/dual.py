@@ -1,0 +1,66 @@
+"""The dual residual: how far the optimality conditions are off, and what that is worth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualprox.agents.group import Group
+from dualprox.agents.response import Evaluation
+from dualprox.agents.scaling import FAR, INFINITE, LOOSELY
+from dualprox.core.arrays import Floats, largest, ratio, rounded_up
+
+from .relative import beyond_rounding, floor, size
+
+
+class VariableFigures(NamedTuple):
+    """All are 0 at an exact response."""
+
+    residual: float = 0.0
+    error: float = 0.0  # relative
+    times_x: float = 0.0  # the residual's product with x, from the point of the box nearest to 0
+    gain: float = 0.0  # the most that the Lagrangian could fall within the boxes of ordinary width
+
+
+def judge_variables(group: Group, point: Evaluation) -> VariableFigures:
+    if point.dual_residual is None or point.gradient_terms is None:
+        return VariableFigures()
+    sizes, terms = group.scaling.sizes, point.gradient_terms
+    residual = beyond_rounding(point.dual_residual, terms, sizes.gradients)
+    room, start = _room(group, point.x, residual), group.objective.elementwise.clip(0 * residual)
+    return VariableFigures(
+        largest(group.without_transfers(point.dual_residual)),
+        largest(residual / size(terms, sizes.gradients, floor(sizes.gradients))),
+        float(residual @ (point.x - start)),
+        _gain(group, residual, np.where(room < LOOSELY * sizes.variables, room, 0.0)),
+    )
+
+
+def gain_in_wide_box(group: Group, point: Evaluation) -> tuple[float, str]:
+    """How much lower the cost could be far out in the widest box, and whose box that is.
+
+    Any variable may have to follow the one in that box, so each is given as much room.
+    """
+    if point.dual_residual is None or point.gradient_terms is None:
+        return 0.0, ""
+    box, sizes, transport = group.objective.elementwise, group.scaling.sizes, group.transport
+    spans = np.where(box.upper - box.lower < INFINITE, box.upper - box.lower, 0.0) / sizes.variables
+    (widest,) = transport.max(rounded_up(largest(spans)))
+    if widest < FAR:
+        return 0.0, ""
+    residual = beyond_rounding(point.dual_residual, point.gradient_terms, sizes.gradients)
+    reach = widest * np.nan_to_num(sizes.variables, posinf=0.0)
+    gain = _gain(group, residual, np.minimum(_room(group, point.x, residual), reach))
+    owner = group.owner_of_variable(int(spans.argmax())) if 2 * largest(spans) >= widest else 0
+    (total,), (agent,) = transport.reduce([gain], [owner])
+    return total, group.name_of(int(agent))
+
+
+def _room(group: Group, x: Floats, residual: Floats) -> Floats:
+    """How far each variable can go in the direction that lowers the Lagrangian."""
+    box = group.objective.elementwise
+    return np.where(residual > 0, x - box.lower, box.upper - x)
+
+
+def _gain(group: Group, residual: Floats, room: Floats) -> float:
+    gradient, curvature = np.abs(residual), group.objective.convexity
+    return float(gradient @ np.minimum(room, ratio(gradient, 2 * curvature, otherwise=np.inf)))
