@@ -24,7 +24,6 @@ from dualprox.problems.source import Source
 
 from .answers.answer import GridAnswer
 from .blocks.model import Blocks, formulate
-from .blocks.power_flow import name_limits
 from .inputs.study import Study, read_study
 from .options import File, GridOptions
 from .owners import Owners, choose_owners
@@ -98,7 +97,7 @@ def build_grid(
             return []
         every = np.zeros(len(variables.agent))
         every[variables.held_by(agents)] = weight
-        return name_limits(study, blocks.network, every)
+        return blocks.network.name_limits(every)
 
     return Problem(
         names,

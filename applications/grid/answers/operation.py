@@ -6,8 +6,8 @@ import numpy as np
 
 from dualprox.core.arrays import Bools, Floats, largest
 
+from ..blocks.dc import DcFlow
 from ..blocks.model import Blocks
-from ..blocks.power_flow import PowerFlow
 from ..inputs.study import Study
 
 # A flow this close to its limit, as a share of the flow, counts as on it.
@@ -69,7 +69,7 @@ def operation(study: Study, blocks: Blocks, x: Floats, theta: Floats, price: Flo
     return Operation(output, price, charge - both, discharge - both, x[storing.energy], flows)
 
 
-def _flows(study: Study, network: PowerFlow, x: Floats, theta: Floats, price: Floats) -> Flows:
+def _flows(study: Study, network: DcFlow, x: Floats, theta: Floats, price: Floats) -> Flows:
     grid, dc, size = study.grid, study.dc, largest(price)
     # The gap in price across a branch, less what the extra MW does to the flows on the others.
     gain = price[:, grid.branch_to] - price[:, grid.branch_from]

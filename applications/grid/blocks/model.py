@@ -11,7 +11,7 @@ from dualprox.core.arrays import Ints
 
 from ..inputs.study import Study
 from ..owners import Owners
-from .power_flow import PowerFlow, add_power_flow
+from .dc import DcFlow
 from .units import Offers, StorageVariables, add_offers, add_ramps, add_storage
 
 
@@ -21,7 +21,7 @@ class Blocks:
 
     offers: Offers
     storing: StorageVariables
-    network: PowerFlow | None
+    network: DcFlow | None
 
     def injections(self, study: Study) -> list[tuple[Ints, Ints, float]]:
         """What feeds the grid or draws on it: the variables, their buses and their sign."""
@@ -36,7 +36,7 @@ def formulate(study: Study, owners: Owners) -> tuple[QuadraticProgram, Blocks]:
     """All but the balance of a dispatch, which no one agent owns."""
     grid, horizon, builder = study.grid, study.horizon, Builder()
     offers = add_offers(builder, grid, horizon, owners.generator)
-    network = add_power_flow(builder, study, owners.bus) if study.has_network else None
+    network = DcFlow(builder, study, owners.bus) if study.has_network else None
     add_ramps(builder, grid, horizon, owners.generator, offers)
     blocks = Blocks(offers, add_storage(builder, grid, horizon, owners.store), network)
     if network:
