@@ -1,8 +1,8 @@
 """Every agent's exact response to the multipliers: the point that the stopping rule judges."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Evaluation:
     # A subgradient of the Lagrangian at x, or None if x minimises it; and the size of its terms.
     dual_residual: Floats | None = None
     gradient_terms: Floats | None = None
+    # For the objective's conic rows. They are part of the Lagrangian of `dual_residual`.
+    set_multipliers: Floats | None = None
 
     @classmethod
     def at(
@@ -66,29 +68,51 @@ class Response:
     def evaluate(self, theta: Floats) -> Evaluation:
         price = self.group.exchange.pull(theta)
         x = self.minimise(price)
-        return Evaluation.at(self.group, x, theta, price, self.minimise.exact)
+        found = Evaluation.at(self.group, x, theta, price, self.minimise.exact)
+        return replace(found, set_multipliers=self.minimise.set_multipliers)
 
 
 class ProximalResponse:
-    """One proximal step from a method's x, for any costs. It shows a subgradient where it lands."""
+    """One proximal step from a method's x, for any costs. It shows a subgradient where it lands.
+
+    A conic set is not in the step. Its rows are priced by multipliers, as those of A are, and the
+    stopping rule checks them likewise. So nothing rests on the accuracy of a conic solver.
+    """
 
     def __init__(self, group: Group, accuracy: float) -> None:
-        self.group = group
-        self.minimise = Minimiser(group.objective, 1.0, accuracy)
+        self.group, self._accuracy = group, accuracy
+        self.minimise = Minimiser(group.objective.without_conic_sets(), 1.0, accuracy)
         self._weight = group.scaling.units.proximal_weights
         self._gradient_size = np.nan_to_num(group.scaling.sizes.gradients, posinf=1.0)
 
-    def evaluate(self, theta: Floats, start: Floats) -> Evaluation:
+    @cached_property
+    def _within_sets(self) -> Minimiser:
+        return Minimiser(self.group.objective, self._weight, self._accuracy)
+
+    def evaluate(
+        self, theta: Floats, start: Floats, set_multipliers: Floats | None = None
+    ) -> Evaluation:
+        """Without the method's own multipliers for conic sets, a step within those finds some."""
         group, theta = self.group, self.group.project(theta)
         price, terms = group.exchange.pull(theta), gradient_terms(group, theta, start)
+        slope = price
+        if rows := group.objective.conic_rows:
+            if set_multipliers is None:
+                self._within_sets(price - self._weight * start)
+                set_multipliers = self._within_sets.set_multipliers
+            assert set_multipliers is not None
+            set_multipliers = rows.admissible(set_multipliers)
+            slope = price + rows.matrix.T @ set_multipliers
+            terms = terms + rows.absolute.T @ np.abs(set_multipliers)
         # Heavier still, the step would be lost in the last bits of x, and show no gradient.
         heaviest = ratio(LOOSELY * (terms + self._gradient_size), np.abs(start), otherwise=np.inf)
         weight = np.minimum(self._weight, heaviest)
         self.minimise.weigh(weight)
-        x = self.minimise(price - weight * start)
+        x = self.minimise(slope - weight * start)
         # A move in the last bits is rounding, and shows no gradient.
         move = np.where(np.abs(start - x) > _LAST_BITS * np.abs(start), start - x, 0.0)
-        return Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)
+        found = Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)
+        return replace(found, set_multipliers=set_multipliers) if rows else found
 
 
 def gradient_terms(group: Group, theta: Floats, x: Floats) -> Floats:

@@ -15,7 +15,7 @@ from .certificates import Certificate
 from .clearing import cleared
 from .loop import Loop, Totals, Verdict
 from .result import MOST_LISTED_AGENTS, Result
-from .solution import AgentValues, Fields, Solution
+from .solution import AgentValues, Fields, Solution, cone_multipliers
 from .stopping import Residuals
 
 _SLOW = 2000  # iterations
@@ -158,10 +158,13 @@ def _values(
     names, placement = setup.problem.names, setup.problem.placement
     x, theta = residuals.x, residuals.evaluation.theta
     mine = Solution.of_group(group, x, method.multipliers(x, group.exchange.pull(theta)), theta)
+    cones = cone_multipliers(group, residuals.evaluation.set_multipliers)
     if setup.spec.results.private:
-        return AgentValues.named(names.of_agents(group.part.agents), mine)
-    parts = transport.all_gather(mine) if everywhere else transport.gather(mine)
-    if not parts:
+        return AgentValues.named(names.of_agents(group.part.agents), mine, cones)
+    ranks = (transport.all_gather if everywhere else transport.gather)((mine, cones))
+    if not ranks:
         return {}
+    parts = [part for part, _ in ranks]
+    cones = {name: values for _, theirs in ranks for name, values in theirs.items()}
     agents = None if placement.table is None else np.argsort(placement.table, kind="stable")
-    return AgentValues(names, Solution.join(parts, agents))
+    return AgentValues(names, Solution.join(parts, agents), cones)

@@ -84,6 +84,18 @@ class Solution:
         return {key: (array + 0.0).tolist() for key, array in values.items()}
 
 
+def cone_multipliers(group: Group, y: Floats | None) -> dict[str, Floats]:
+    """For each agent whose set is `cones`, the multipliers of its rows, in the dual cones."""
+    found: dict[str, Floats] = {}
+    start = 0
+    for index, term in group.objective.conic_batches if y is not None else ():
+        assert y is not None
+        own = 0.0 - y[start : (start := start + term.offset.size)].reshape(term.offset.shape)
+        agents = group.part.agents[np.searchsorted(group.part.starts, index[:, 0])]
+        found |= zip(map(group.name_of, agents.tolist()), own, strict=True)
+    return found
+
+
 class Fields(dict[str, Any]):
     """A dict whose keys can also be read as attributes."""
 
@@ -95,17 +107,22 @@ class Fields(dict[str, Any]):
 
 
 class AgentValues(Mapping[str, Fields]):
-    """name -> x, theta and mu, made when asked for."""
+    """name -> x, theta and mu, and `cones` for an agent with such a set; made when asked for."""
 
-    def __init__(self, names: Names, solution: Solution) -> None:
-        self.names, self.solution = names, solution
+    def __init__(
+        self, names: Names, solution: Solution, cones: dict[str, Floats] | None = None
+    ) -> None:
+        self.names, self.solution, self.cones = names, solution, cones or {}
 
     @classmethod
-    def named(cls, names: list[str], solution: Solution) -> "AgentValues":
-        return cls(Names.of(names), solution)
+    def named(
+        cls, names: list[str], solution: Solution, cones: dict[str, Floats] | None = None
+    ) -> "AgentValues":
+        return cls(Names.of(names), solution, cones)
 
     def __getitem__(self, name: str) -> Fields:
-        return Fields(self.solution.agent(self.names.numbers[name]))
+        own = Fields(self.solution.agent(self.names.numbers[name]))
+        return Fields(own, cones=self.cones[name].tolist()) if name in self.cones else own
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names.numbers)
@@ -121,7 +138,7 @@ class AgentValues(Mapping[str, Fields]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Names are made by local functions, which cannot be pickled."""
-        return AgentValues.named, (self.names.between(0, len(self)), self.solution)
+        return AgentValues.named, (self.names.between(0, len(self)), self.solution, self.cones)
 
     def __repr__(self) -> str:
         return f"<x, theta and mu of {len(self):,} agents>"

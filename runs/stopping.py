@@ -18,6 +18,7 @@ from dualprox.agents.solvers.conditioning import FlatDirections
 from dualprox.core.arrays import Floats, rounded_up
 from dualprox.core.errors import AgentError
 
+from .residuals.conic import judge_conic_rows
 from .residuals.dual import gain_in_wide_box, judge_variables
 from .residuals.primal import Rows
 from .residuals.relative import floor
@@ -150,8 +151,11 @@ class Monitor:
                 self._shown(self.rows.residual(x)),
             )
         dual = judged.value + rows.priced_excess - variables.times_x if psi is None else -psi
-        gap = rows.priced_violation, variables.times_x, rows.gain + variables.gain / LOOSELY
-        of_rows = rows.residual, own_residual, rows.error, rows.error_at_worst
+        conic = judge_conic_rows(group, judged)
+        gain = rows.gain + variables.gain / LOOSELY + conic.gap
+        gap = rows.priced_violation, variables.times_x, gain
+        errors = max(rows.error, conic.error), max(rows.error_at_worst, conic.error_at_worst)
+        of_rows = rows.residual, own_residual, *errors
         return (
             _Sums(judged.value, own_objective, dual, *gap, group.exchange.passes),
             _Worst(*of_rows, variables.residual, variables.error, not judged.exact),

@@ -1,4 +1,4 @@
-"""An objective as a sparse quadratic program, by means of a few more variables and rows.
+"""An objective as a sparse program, by means of a few more variables and rows.
 
 Importing this module does not load SciPy; calling `canonicalise` does.
 """
@@ -16,7 +16,7 @@ __all__ = ["QuadraticProgram", "canonicalise", "outside_program"]
 def outside_program(objective: Objective) -> int | None:
     """An entry of x whose terms are not all linear, quadratic or polyhedral, if there is one."""
     for batch in objective.batches:
-        if not all(term.fits_program for term in batch.terms):
+        if not all(term.fits_program and not term.needs_cones for term in batch.terms):
             return int(batch.index[0, 0])
     return None
 

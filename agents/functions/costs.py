@@ -7,9 +7,19 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints, ratio
 
+from .cones import Cones
 from .matrices import Matrices, apply, column_sums, norms_above
 from .program import Builder
 from .terms import SeparableCost, Term
+
+
+def _exponential_at_most(
+    builder: Builder, origin: Ints, exponent: Ints, variable: Ints, factor: float, constant: float
+) -> None:
+    """exp(the row `exponent`) <= factor variable + constant."""
+    one, limit = builder.rows(origin, -1.0, -1.0), builder.rows(origin, -constant, -constant)
+    builder.entries(limit, variable, factor)
+    builder.cones(Cones(exponential=np.column_stack([exponent, one, limit]).ravel()))
 
 
 @dataclass
@@ -17,12 +27,23 @@ class Logistic(Term):
     """The sum of log(1 + exp(-row x)). A row is a sample times its label; padding is not `used`."""
 
     role = "cost"
-    smooth = True
+    smooth = fits_program = needs_cones = True
     matrix: Matrices
     used: Floats
 
     def rows(self) -> Matrices:
         return self.matrix
+
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
+        """A loss t is enough if exp(-t) <= u and exp(-t - row x) <= 1 - u, for some u."""
+        used = self.used > 0
+        origin = x[np.nonzero(used)[0], 0]
+        loss = builder.variables(origin, self.used[used], -np.inf, np.inf)
+        share = builder.variables(origin, 0.0, -np.inf, np.inf)
+        exponents = builder.rows(origin, 0.0, 0.0), builder.matrix_rows(x, -self.matrix, 0, 0, used)
+        for exponent, constant, sign in zip(exponents, (0.0, 1.0), (1.0, -1.0), strict=True):
+            builder.entries(exponent, loss, -1.0)
+            _exponential_at_most(builder, origin, exponent, share, sign, constant)
 
     def value(self, x: Floats) -> Floats:
         total: Floats = (self.used * np.logaddexp(0, -apply(self.matrix, x))).sum(axis=1)
@@ -96,7 +117,15 @@ class Utility(SeparableCost):
 class LogUtility(SeparableCost):
     """Minus the sum of weight log x."""
 
+    fits_program = needs_cones = True
     weight: Floats
+
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
+        """The weight is earned on a t with exp(t) <= x."""
+        earned = builder.variables(x, -self.weight, -np.inf, np.inf).ravel()
+        exponent = builder.rows(x.ravel(), 0.0, 0.0)
+        builder.entries(exponent, earned, 1.0)
+        _exponential_at_most(builder, x.ravel(), exponent, x.ravel(), 1.0, 0.0)
 
     def value(self, x: Floats) -> Floats:
         total: Floats = -(self.weight * np.log(x)).sum(axis=1)

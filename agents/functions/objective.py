@@ -9,6 +9,7 @@ import numpy as np
 
 from dualprox.core.arrays import Bools, Floats, Ints, ratio
 
+from .conic import Conic, ConicRows, joined_rows
 from .costs import LogUtility
 from .elementwise import Elementwise
 from .terms import Term
@@ -115,6 +116,22 @@ class Objective:
             upper=self.elementwise.upper,
         )
         return Objective(elementwise, 0.0, self._keeping("set"))
+
+    @cached_property
+    def conic_batches(self) -> list[tuple[Ints, Conic]]:
+        return [(b.index, b.terms[-1]) for b in self.batches if isinstance(b.terms[-1], Conic)]
+
+    @cached_property
+    def conic_rows(self) -> ConicRows | None:
+        """The rows of all conic sets, batch by batch and agent by agent."""
+        return joined_rows(self.conic_batches, self.size) if self.conic_batches else None
+
+    def without_conic_sets(self) -> "Objective":
+        kept = (
+            Batch(b.index, [term for term in b.terms if not isinstance(term, Conic)])
+            for b in self.batches
+        )
+        return replace(self, batches=[batch for batch in kept if batch.terms])
 
     def _keeping(self, *roles: str) -> list[Batch]:
         kept = (Batch(b.index, [p for p in b.terms if p.role in roles]) for b in self.batches)

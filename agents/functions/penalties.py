@@ -8,7 +8,7 @@ from dualprox.core.arrays import Floats, Ints, ratio
 
 from .matrices import apply, apply_transposed
 from .program import Builder
-from .terms import Rows, Term, ball_jacobian, norms
+from .terms import Rows, Term, ball_jacobian, norm_at_most, norms
 
 
 @dataclass
@@ -16,7 +16,13 @@ class L2(Term):
     """weight |x|, with the weights as a column."""
 
     role = "penalty"
+    fits_program = needs_cones = True
     weight: Floats
+
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
+        head = builder.rows(x[:, :1], 0.0, 0.0)
+        builder.entries(head, builder.variables(x[:, :1], self.weight, -np.inf, np.inf), 1.0)
+        norm_at_most(builder, x, 0.0, head)
 
     def value(self, x: Floats) -> Floats:
         return self.weight[:, 0] * norms(x)

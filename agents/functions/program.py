@@ -9,6 +9,7 @@ import numpy as np
 
 from dualprox.core.arrays import Bools, Floats, Ints
 
+from .cones import Cones
 from .matrices import Matrices, entries
 
 Numbers = Floats | float
@@ -35,6 +36,7 @@ class RowNames:
 class QuadraticProgram:
     """z' hessian z / 2 + linear'z + constant, with bounds on z and on rows z.
 
+    A row that `cones` lists has equal limits, and it is its excess over them that lies in the cone.
     The two matrices are in compressed rows, unless the builder was asked for triplets.
     """
 
@@ -51,6 +53,9 @@ class QuadraticProgram:
     variable_origin: Ints
     row_origin: Ints
     row_names: RowNames = field(default_factory=RowNames)
+    cones: Cones = field(default_factory=Cones)
+    # The rows of the agents' conic sets, in the order of `Objective.conic_rows`.
+    set_rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def with_rows(self, matrix: Any, lower: Floats, upper: Floats) -> "QuadraticProgram":
         """With further rows on the first entries of z. They come last."""
@@ -82,6 +87,8 @@ class Builder:
         self._entries: list[list[Any]] = []
         self._hessian: list[list[Any]] = []
         self._names = RowNames()
+        self._cones: list[Cones] = []
+        self._set_rows: list[list[Any]] = []
 
     def variables(self, origin: Ints, linear: Numbers, lower: Numbers, upper: Numbers) -> Ints:
         """New variables, numbered in the shape of `origin`."""
@@ -112,6 +119,13 @@ class Builder:
         self.entries(row, variable, value * (row >= 0))
         return np.asarray(numbers[used])
 
+    def cones(self, cones: Cones) -> None:
+        """Put some rows into cones. Give such a row minus its constant term as both its limits."""
+        self._cones.append(cones)
+
+    def mark_set_rows(self, rows: Ints) -> None:
+        self._set_rows.append([rows])
+
     def add_constant(self, value: float) -> None:
         self._constant += value
 
@@ -129,7 +143,11 @@ class Builder:
         row_origin, row_lower, row_upper = _joined(self._rows, 1, 2)
         hessian, rows = matrix(self._hessian, self._size), matrix(self._entries, self._height)
         cost, limits = (hessian, linear, self._constant), (row_lower, row_upper)
-        return QuadraticProgram(*cost, lower, upper, rows, *limits, origin, row_origin, self._names)
+        plain = QuadraticProgram(
+            *cost, lower, upper, rows, *limits, origin, row_origin, self._names
+        )
+        (set_rows,) = _joined(self._set_rows, 1, 0)
+        return replace(plain, cones=Cones.join(self._cones), set_rows=set_rows)
 
 
 def _compressed(triplets: Triplets, height: int, width: int) -> Any:

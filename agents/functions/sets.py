@@ -7,7 +7,7 @@ import numpy as np
 from dualprox.core.arrays import Floats, Ints, ratio
 
 from .program import Builder
-from .terms import Rows, Term, ball_jacobian, norms
+from .terms import Rows, Term, ball_jacobian, norm_at_most, norms
 
 
 @dataclass
@@ -31,8 +31,12 @@ class Ball(Term):
     """|x - centre| <= radius, with the radii as a column."""
 
     role = "set"
+    fits_program = needs_cones = True
     centre: Floats
     radius: Floats
+
+    def canonicalise(self, builder: Builder, x: Ints) -> None:
+        norm_at_most(builder, x, self.centre, builder.rows(x[:, :1], -self.radius, -self.radius))
 
     def width(self) -> Floats:
         return 2 * self.radius

@@ -11,6 +11,7 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints
 
+from .cones import Cones
 from .matrices import Matrices, apply, apply_transposed, is_sparse
 from .program import Builder
 
@@ -40,8 +41,9 @@ class Term:
     smooth: ClassVar[bool] = False
     # Smooth and separable terms aside, the inner loop may put one weight on each row of K x.
     rowwise: ClassVar[bool] = False
-    # Whether `canonicalise` can write it as a quadratic program.
+    # Whether `canonicalise` can write it into the sparse program, and whether that takes cones.
     fits_program: ClassVar[bool] = False
+    needs_cones: ClassVar[bool] = False
     _padding: ClassVar[Literal["constant", "edge"]] = "constant"
 
     @classmethod
@@ -87,7 +89,7 @@ class Term:
         return None
 
     def canonicalise(self, builder: Builder, x: Ints) -> None:
-        """Add the term to a quadratic program, in which agent a has the variables x[a]."""
+        """Add the term to a program, in which agent a has the variables x[a]."""
         raise NotImplementedError
 
     def value(self, x: Floats) -> Floats:
@@ -219,6 +221,14 @@ class Rows(Term):
         rate = np.where(change > 0, high, np.where(change < 0, low, 0.0))
         slope: Floats = (rate * change).sum(axis=1)
         return slope
+
+
+def norm_at_most(builder: Builder, x: Ints, centre: Floats | float, head: Ints) -> None:
+    """For each agent, |x - centre| is at most its row in the column `head`."""
+    row = builder.rows(x, centre, centre)
+    builder.entries(row, x, 1.0)
+    lengths = np.full(len(x), x.shape[1] + 1)
+    builder.cones(Cones(second_order=np.hstack([head, row]).ravel(), lengths=lengths))
 
 
 def ball_jacobian(point: Floats, radius: Floats) -> Floats:

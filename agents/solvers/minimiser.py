@@ -5,13 +5,14 @@ solver that is exact for its terms.
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from dualprox.core.arrays import Floats, ratio
 
-from ..functions.canonical import canonicalise
+from ..functions.canonical import QuadraticProgram, canonicalise
+from ..functions.conic import Conic
 from ..functions.custom import CustomCost, CustomPenalty, CustomSet
 from ..functions.elementwise import Elementwise, Separable
 from ..functions.matrices import apply, apply_transposed, fills_in, triangular_factor
@@ -24,6 +25,10 @@ from .descent import Descent
 from .inner_loop import InnerLoop
 from .newton_systems import stays_sparse
 from .searches import Search
+
+if TYPE_CHECKING:
+    from .conic import ConicSolver
+    from .qp import QpSolver
 
 
 class _Routine(Protocol):
@@ -63,6 +68,17 @@ class Minimiser:
         """Whether every inner loop reached its accuracy in the last call."""
         return all(solver.exact for solver in self._solvers)
 
+    @property
+    def set_multipliers(self) -> Floats | None:
+        """Those of the objective's conic rows in the last call, if it has any."""
+        found = [
+            each.solver.row_multipliers[each.solver.program.set_rows]
+            for solver in self._solvers
+            if isinstance(solver, _OneByOne)
+            for each in solver.agents
+        ]
+        return np.concatenate(found) if found else None
+
     def __call__(self, slope: Floats) -> Floats:
         elementwise = self.elementwise
         if self._has_linear:
@@ -84,10 +100,25 @@ class Minimiser:
         return x
 
 
+def program_solver(
+    program: QuadraticProgram, accuracy: float, ill_conditioned: bool = False
+) -> "QpSolver | ConicSolver":
+    """Only the library that the program needs is loaded."""
+    if program.cones.rows.size:
+        from .conic import ConicSolver
+
+        return ConicSolver(program, accuracy)
+    from .qp import QpSolver
+
+    return QpSolver(program, accuracy, ill_conditioned)
+
+
 def needs_dense_loop(terms: list[Term]) -> bool:
     """Whether an agent with these terms may need a square matrix of its own size."""
     others = [term for term in terms if not isinstance(term, SeparableCost)]
-    if _suits_qp(terms) or stays_sparse(others):
+    if _suits_qp(terms) or any(isinstance(term, Conic) for term in terms):
+        return False
+    if stays_sparse(others):
         return False
     return len(others) > 1 or any(
         term.rows() is not None for term in others if not isinstance(term, Budget)
@@ -95,11 +126,14 @@ def needs_dense_loop(terms: list[Term]) -> bool:
 
 
 def _suits_qp(terms: list[Term]) -> bool:
-    return any(term.is_sparse for term in terms) and all(term.fits_program for term in terms)
+    fits = all(term.fits_program and not term.needs_cones for term in terms)
+    return fits and any(term.is_sparse for term in terms)
 
 
 def _solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine:
     cost = batch.terms[0]
+    if isinstance(batch.terms[-1], Conic):
+        return _OneByOne(batch, elementwise, accuracy)
     if len(batch.terms) == 1 and cost.smooth and cost.is_sparse:
         symmetric = isinstance(cost, Quadratic)
         if fills_in(cost.hessian if isinstance(cost, Quadratic) else cost.rows(), symmetric):
@@ -187,18 +221,18 @@ class _Factored:
 
 
 class _Lifted:
-    """One agent with a sparse matrix, as a quadratic program."""
+    """One agent with a sparse matrix, as a program."""
 
     def __init__(self, batch: Batch, elementwise: Elementwise, accuracy: float) -> None:
-        from .qp import QpSolver
-
         # The Minimiser has put these two terms into the weight and the slope.
         zeros = np.zeros(batch.index.size)
         terms = Elementwise(
             zeros, zeros, elementwise.l1[0], elementwise.lower[0], elementwise.upper[0]
         )
         alone = Objective(terms, 0.0, [Batch(np.arange(len(zeros))[None], batch.terms)])
-        self.solver = QpSolver(canonicalise(alone), accuracy, batch.terms[0].is_ill_conditioned)
+        self.solver = program_solver(
+            canonicalise(alone), accuracy, batch.terms[0].is_ill_conditioned
+        )
         self._weight: Floats = zeros
         self.exact = True
 
@@ -209,6 +243,30 @@ class _Lifted:
         x = self.solver(slope[0])
         self.exact = self.solver.exact
         return x[None]
+
+
+class _OneByOne:
+    """A batch of programs, each with a solver of its own."""
+
+    def __init__(self, batch: Batch, elementwise: Elementwise, accuracy: float) -> None:
+        self.agents = [
+            _Lifted(
+                Batch(batch.index[one], [term.of_agents(one) for term in batch.terms]),
+                elementwise.at(one),
+                accuracy,
+            )
+            for one in np.arange(len(batch.index))[:, None]
+        ]
+        self._weight: Floats = np.zeros(0)
+        self.exact = True
+
+    def __call__(self, slope: Floats, weight: Floats) -> Floats:
+        if weight is not self._weight:
+            self._weight, self._weights = weight, list(weight[:, None])
+        jobs = zip(self.agents, slope[:, None], self._weights, strict=True)
+        x = np.concatenate([agent(own_slope, own_weight) for agent, own_slope, own_weight in jobs])
+        self.exact = all(agent.exact for agent in self.agents)
+        return x
 
 
 class _Until:

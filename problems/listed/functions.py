@@ -3,6 +3,7 @@
 import numpy as np
 
 from dualprox.agents.functions import custom
+from dualprox.agents.functions.conic import Conic
 from dualprox.agents.functions.objective import Batch, Objective
 from dualprox.agents.solvers.minimiser import needs_dense_loop
 
@@ -53,6 +54,12 @@ def objective_of(agent: Agent, size: int) -> Objective:
         except Mistake as mistake:
             raise mistake.under(role) from None
     terms = sorted(draft.terms, key=lambda term: _ROLES.index(term.role))
+    if terms and isinstance(terms[-1], Conic) and not all(term.fits_program for term in terms):
+        raise Mistake(
+            "a set of cones cannot go with a cost or penalty of your own. Use built-in ones, or "
+            "give the set as an object with project(point).",
+            "set",
+        )
     if needs_dense_loop(terms):
         draft.require_room_for_matrix(*[term.role for term in terms if term.is_sparse][:1])
     batches = [Batch(np.arange(size)[None], terms)] if terms else []

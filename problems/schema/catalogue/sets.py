@@ -4,12 +4,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from dualprox.agents.functions import polyhedron, sets
+from dualprox.agents.functions import cones, conic, polyhedron, sets
 from dualprox.agents.functions.matrices import as_batch
+from dualprox.core.arrays import Ints
 
-from ..fields import Amount, Bounds, Matrix, Mistake, Number, Side, Vector, number
+from ..fields import Amount, Bounds, Matrix, Mistake, Number, Side, Vector, Whole, number
 from ..sides import row_bounds, sides_of
-from .entry import Draft, Set, as_rows
+from .entry import Draft, Set, as_rows, one_per_row
 
 
 class _Bounded(Set):
@@ -95,3 +96,54 @@ class Polyhedron(_Bounded):
                 "the polyhedron is empty: no x meets all its rows. Relax one.", sides_of(self)[0]
             )
         draft.terms.append(term)
+
+
+class Cones(_Bounded):
+    """matrix x + offset lies in a product of cones, within lower <= x <= upper.
+
+    The rows are taken in the order of these keys. `zero`, `nonnegative` and `exponential` are
+    counts, `second_order` lists lengths, `semidefinite` orders, and `power` exponents.
+    """
+
+    along_x = ("matrix", "lower", "upper")
+    type: Literal["cones"]
+    matrix: Matrix
+    offset: Vector = number(0)
+    zero: Whole = 0
+    nonnegative: Whole = 0
+    second_order: Vector | None = None
+    semidefinite: Vector | None = None
+    exponential: Whole = 0
+    power: Vector | None = None
+
+    def add_to(self, draft: Draft) -> None:
+        from scipy.sparse import csr_array
+
+        super().add_to(draft)
+        matrix = csr_array(as_rows(self.matrix, draft), copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        offset = one_per_row(matrix, self.offset, "offset")
+        term = conic.Conic(matrix, offset[None], self.zero, self._layout(matrix.shape[0]))
+        draft.terms.append(term)
+
+    def _layout(self, height: int) -> cones.Cones:
+        lengths, orders = (self._counts(key, height) for key in ("second_order", "semidefinite"))
+        exponents = np.zeros(0) if self.power is None else np.atleast_1d(self.power)
+        if ((exponents <= 0) | (exponents >= 1)).any():
+            raise Mistake("an exponent must lie strictly between 0 and 1. Mend it.", "power")
+        linear, triples = self.zero + self.nonnegative, self.exponential + len(exponents)
+        total = linear + int(lengths.sum() + orders @ (orders + 1) // 2) + 3 * triples
+        if total != height:
+            raise Mistake(
+                f"the cones take {total:,} rows, but the matrix has {height:,}. Make them agree.",
+                "matrix",
+            )
+        return cones.Cones.in_turn(linear, lengths, orders, self.exponential, exponents)
+
+    def _counts(self, key: str, height: int) -> Ints:
+        given = getattr(self, key)
+        counts = np.zeros(0) if given is None else np.atleast_1d(given)
+        if ((counts < 1) | (counts > height) | (counts != np.round(counts))).any():
+            raise Mistake(f"give whole numbers from 1 to the row count, {height:,}.", key)
+        return counts.astype(np.int64)
