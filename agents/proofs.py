@@ -149,6 +149,10 @@ class Verifier:
         terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
         broken = np.abs(group.project(change))
         broken[broken <= CANCELLED * terms] = 0
+        if group.has_transfers:  # they are free, so only the sum of a shared row's parts counts
+            total, size = group.shared_totals(change, terms)
+            cancels = np.abs(total) <= CANCELLED * size
+            broken[group.is_spread] *= ~cancels[group.shared_row[group.is_spread]]
         cost_terms = np.abs(group.objective.elementwise.linear) @ np.abs(ray) + abs(slope)
         slope, charge, logarithms = group.transport.sum(
             slope + _MARGIN * cost_terms, broken @ self._price_size, has_logarithm

@@ -65,11 +65,24 @@ class Description:
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """An application's guess at a proof of no solution. It counts once the verifier accepts it.
+
+    It is weights y with y'(A x - b) > 0 for every x in the agents' sets, or else a ray.
+    """
+
+    own: Floats | None = None  # y on this rank's rows, less the shared ones, in order
+    shared: Floats | None = None  # y on all the rows of the shared constraints
+    ray: Floats | None = None  # on this rank's x
+
+
+@dataclass(frozen=True)
 class Conflict:
-    """Constraints that the data alone show cannot be met, and a sentence that says why."""
+    """Constraints that the data alone suggest cannot be met, and a sentence that says why."""
 
     cause: str
     constraints: list[str]
+    candidate: Candidate
 
 
 class Domain(Protocol):
@@ -83,11 +96,13 @@ class Domain(Protocol):
 
 @dataclass(frozen=True)
 class NoPrice:
-    """The shared rows for which no price is valid, so that the problem has no solution."""
+    """The shared rows for which a search has found no valid price."""
 
     status: str  # infeasible or unbounded
     rows: list[int]
     message: str  # with {} for the rows' names
+    candidate: Candidate
+    doubt: str  # likewise, what to say if the candidate is no proof
 
 
 @dataclass(frozen=True)
@@ -127,7 +142,7 @@ class Problem:
     price_search: PriceSearch | None = None
     # What the user calls the periods, if the shared constraint has a row for each.
     periods: Sequence[int | str] = ()
-    # The same on every rank. It ends the run as infeasible, before the first iteration.
+    # On every rank or on none. Once verified, it ends the run before the first iteration.
     conflict: Conflict | None = None
     # A sentence on how else to state the problem, which a slow run ends with.
     faster_way: str = ""

@@ -16,7 +16,7 @@ from dualprox.agents.proofs import Verifier
 from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats, largest
 from dualprox.core.wording import listed
-from dualprox.problems.problem import Problem
+from dualprox.problems.problem import Candidate, Problem
 
 from .signals import Timekeeper
 from .stopping import Monitor, Residuals
@@ -45,12 +45,20 @@ class _Look:
     residuals: Residuals
 
 
+def unsettled(cause: str) -> str:
+    """The warning for a candidate that the verifier has turned down."""
+    return (
+        f"the tolerance cannot settle whether this problem has a solution. {cause} "
+        "That is too close to prove, as rounding in the data could be its cause."
+    )
+
+
 class Certifier:
     """Watches a run for the displacement that means there is no solution."""
 
     def __init__(self, problem: Problem, group: Group, timekeeper: Timekeeper) -> None:
         self.problem, self.group, self.timekeeper = problem, group, timekeeper
-        self._next_look = _FIRST_LOOK
+        self._conflict, self._next_look = problem.conflict, _FIRST_LOOK
         self._last: _Look | None = None
         self._was_feasible = False
         self._ray: Certificate | None = None
@@ -64,9 +72,31 @@ class Certifier:
         method = LeastViolation(self.group)
         return method, Monitor(method.group, method, tolerance=0.0, private=True)
 
-    def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
-        if conflict := self.problem.conflict:
+    def accepts(self, candidate: Candidate, x: Floats) -> bool:
+        """Whether an application's candidate is a proof. A ray needs x to be feasible."""
+        group = self.group
+        if candidate.ray is not None:
+            ray = np.zeros(len(x))
+            ray[group.is_shown] = candidate.ray
+            return self._verifier.ray(ray) is not None
+        y, is_shared = np.zeros(len(group.rhs)), group.shared_row >= 0
+        if candidate.own is not None:
+            y[~is_shared] = candidate.own
+        if candidate.shared is not None:
+            y[is_shared] = candidate.shared[group.shared_row[is_shared]]
+        return self._verifier.infeasibility(y, x) is not None
+
+    def from_data(self, residuals: Residuals, warnings: list[str]) -> Certificate | None:
+        """Test, once, the conflict that the application has seen in its data."""
+        conflict, self._conflict = self._conflict, None
+        if conflict is None:
+            return None
+        if self.accepts(conflict.candidate, residuals.evaluation.x):
             return Certificate("infeasible", conflict.constraints, [], conflict.cause)
+        warnings.append(unsettled(conflict.cause))
+        return None
+
+    def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
         self._was_feasible |= residuals.feasible
         if proof := self._test_guess(method.displacement(), residuals):
             return proof

@@ -8,11 +8,12 @@ from dualprox.agents.part import SHARED_SLOT
 from dualprox.core.arrays import Floats
 
 from .assembly import Setup
+from .certificates import Certifier, unsettled
 from .result import Result
 from .solution import Fields
 
 
-def cleared(setup: Setup, result: Result, x: Floats) -> Result:
+def cleared(setup: Setup, result: Result, x: Floats, certifier: Certifier) -> Result:
     """The result with its prices made exact, and the facts that need only totals.
 
     Every rank calls this, with its own x. The search counts as part of the solve.
@@ -23,6 +24,8 @@ def cleared(setup: Setup, result: Result, x: Floats) -> Result:
     began, before = time.perf_counter(), transport.reductions
     solved = result.status == "solved"
     found = search.exact_prices(group.shown(x), result.prices, result.objective, solved, transport)
+    failure = found.failure
+    is_proved = failure is not None and certifier.accepts(failure.candidate, x)
     reductions = result.traffic.reductions + transport.reductions - before
     (seconds,) = transport.max(time.perf_counter() - began)
     changes: dict[str, Any] = {
@@ -31,11 +34,15 @@ def cleared(setup: Setup, result: Result, x: Floats) -> Result:
         "traffic": Fields(result.traffic, reductions=reductions),
         setup.spec.kind.key: Fields(found.facts),
     }
-    if failure := found.failure:
+    if failure:
         rows = [setup.problem.name_row(0, SHARED_SLOT + row) for row in failure.rows]
-        changes |= {
-            "status": failure.status,
-            "message": failure.message.format(rows[0] + " and others" * (len(rows) > 1)),
-            "certificate": Fields(constraints=rows, agents=[]),
-        }
+        names = rows[0] + " and others" * (len(rows) > 1)
+        if is_proved:
+            changes |= {
+                "status": failure.status,
+                "message": failure.message.format(names),
+                "certificate": Fields(constraints=rows, agents=[]),
+            }
+        else:
+            changes["warnings"] = [*result.warnings, unsettled(failure.doubt.format(names))]
     return replace(result, **changes)

@@ -170,6 +170,8 @@ class Loop:
             interrupted = self.transport.max(wish or interrupted)[0]
         if self.setup.pace.dead_end:
             return Verdict("iteration_limit", self.setup.pace.dead_end)
+        if certificate := self.certifier.from_data(residuals, self.setup.warnings):
+            return Verdict(certificate.status, certificate=certificate)
         if residuals.converged:
             self.setup.warnings.extend(self.monitor.doubts(residuals))
             return Verdict("solved")

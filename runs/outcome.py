@@ -64,7 +64,7 @@ def conclude(
         folder=loop.folder,
     )
     # The price search is timed, so it must not wait for a rank 0 that is joining the values.
-    result = cleared(setup, result, residuals.x)
+    result = cleared(setup, result, residuals.x, loop.certifier)
     result = replace(result, agents=_values(setup, residuals, everywhere))
     return replace(result, **_proof(verdict.certificate), **_in_own_terms(setup, result))
 

@@ -35,7 +35,9 @@ def judge_day(case: dict, **options) -> Verdict:
     return Verdict(status, problem.value * case["baseMVA"], prices)
 
 
-def formulate(case, model="dcopf", load_scale=1, out=None, dc_lines=False, periods=None, **_):
+def formulate(
+    case, model="dcopf", load_scale=1, out=None, dc_lines=False, periods=None, shed=None, **_
+):
     """The problem, whose cost is per unit of baseMVA, and each period's balance."""
     base, out, periods = case["baseMVA"], out or {}, periods or {"load": [1]}
     bus, gen, branch, gencost = (
@@ -60,6 +62,10 @@ def formulate(case, model="dcopf", load_scale=1, out=None, dc_lines=False, perio
         cost += hours * rate
         constraints += epigraph + _between(output[t], least[on] / base, most[on] / base)
         supply = _at_buses(bus, gen[on, 0]).T @ output[t] + fed[t]
+        if shed:
+            unserved = cp.Variable(len(bus), nonneg=True)
+            constraints.append(unserved <= np.maximum(demand[t] - bus[:, 4] / base, 0))
+            supply, cost = supply + unserved, cost + hours * shed * base * cp.sum(unserved)
         if model == "dispatch":
             balances.append(cp.sum(supply) == demand[t].sum())
             continue
@@ -90,9 +96,9 @@ def _storage(bus, units, count, hours, base):
         charge, discharge = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
         share, size = unit.get("efficiency", 1), unit["mwh"] / base
         gained = hours * cp.cumsum(share * charge - discharge / share)
-        energy = unit.get("start", 0.5) * size + gained
+        energy = (start := unit.get("start", 0.5)) * size + gained
         constraints += [charge <= unit["mw"] / base, discharge <= unit["mw"] / base]
-        constraints += [energy >= 0, energy <= size, gained[-1] == 0]
+        constraints += [energy >= 0, energy <= size, energy[-1] == unit.get("end", start) * size]
         here = bus[:, 0] == unit["bus"]
         fed = [fed[t] + (discharge[t] - charge[t]) * here for t in range(count)]
     return fed, constraints
@@ -105,7 +111,10 @@ def _ramps(output, gen, on, periods, base):
         sizes = enumerate(np.abs(gen[:, 8:10]).max(axis=1), 1)
         ramp = {row: ramp * size for row, size in sizes if row not in spared}
     step = np.array([ramp.get(row + 1, np.inf) for row in on]) * periods.get("hours", 1) / base
-    return [
+    initial = periods.get("initial", {})
+    first = np.where([row + 1 in initial for row in on], step, np.inf)
+    before = np.array([initial.get(row + 1, 0) for row in on]) / base
+    return _between(output[0] - before, -first, first) + [
         limit
         for t in range(1, output.shape[0])
         for limit in _between(output[t] - output[t - 1], -step, step)

@@ -15,7 +15,7 @@ from dualprox.comms.graphs.topology import Graph
 from dualprox.comms.wiring import Entries, row_keys
 from dualprox.core.arrays import Floats, Ints, starts_of
 from dualprox.problems.network import build_graph
-from dualprox.problems.problem import Problem, place_agents
+from dualprox.problems.problem import Candidate, Conflict, Problem, place_agents
 from dualprox.problems.schema import models
 from dualprox.problems.schema.fields import Mistake
 from dualprox.problems.schema.validation import located
@@ -111,10 +111,22 @@ def build_grid(
         constants=lambda: constants,
         price_search=auction,
         periods=() if study.horizon.is_snapshot else range(1, len(study.horizon) + 1),
-        conflict=find_shortfall(study),
+        conflict=_conflict(study, blocks, rows, agents),
         faster_way=_BY_AREAS if part.facts.neighbours_only else "",
         name_bounds=name_bounds,
     )
+
+
+def _conflict(study: Study, blocks: Blocks, rows: _Dealt, agents: Ints) -> Conflict | None:
+    if (found := find_shortfall(study)) is None:
+        return None
+    y, shared = np.zeros(len(rows.agent)), None
+    y[blocks.storing.law] = found.stores
+    if blocks.network:
+        y[blocks.network.balance] = found.balances
+    else:
+        shared = found.balances[:, 0] / study.horizon.hours
+    return Conflict(found.cause, found.constraints, Candidate(y[rows.held_by(agents)], shared))
 
 
 def _graph(spec: models.Scenario, study: Study, owners: Owners, source: Source) -> Graph:
@@ -158,7 +170,8 @@ def _part(
 
 def _bids(study: Study, blocks: Blocks, terms: Elementwise) -> Bids:
     """The offers at their cost for one hour, so that their price is per MWh."""
-    offers, hours = blocks.offers.variables, study.horizon.hours
+    offers = np.hstack([blocks.offers.variables, blocks.shedding.variables])
+    hours = study.horizon.hours
     period = np.empty(offers.size, dtype=np.int64)
     period[offers] = np.arange(len(offers))[:, None]
     hourly = replace(terms, curvature=terms.curvature / hours, linear=terms.linear / hours)

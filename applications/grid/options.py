@@ -1,5 +1,6 @@
 """The keys under `grid` in a scenario."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -25,6 +26,7 @@ from dualprox.problems.schema.fields import (
     Count,
     Mistake,
     Model,
+    Number,
     Positive,
     Text,
     Vector,
@@ -93,14 +95,36 @@ def _form(value: Any) -> str:
 
 
 def _numbered(value: Any) -> Any:
-    """Files give every key as text. Here the keys are bus numbers, or rows of the case."""
+    """Files give every key as text. Here the keys are rows of the case."""
     for key in value:
         if not str(key).strip().removesuffix(".0").isdecimal():
             raise Mistake(
-                f"{shown(key)} is not a number. Give a generator's row, or a bus's number.",
+                f"{shown(key)} is not a number. Give a generator's row.",
                 str(key),
             )
     return value
+
+
+def _as_outputs(value: Any) -> Any:
+    """A pandas Series will do as well."""
+    if not hasattr(value, "items"):
+        raise Mistake("say whose output this is, by the generator's row, as in {3: 120}.")
+    return dict(value.items())
+
+
+def _by_place(value: Any) -> Any:
+    """Buses by their numbers, and areas as `area 1`, however the keys were spelled."""
+    places: dict[int | str, Any] = {}
+    for key, profile in value.items():
+        found = re.fullmatch(r"(bus|area)?[ _]*(\d+)(\.0)?", str(key).strip().casefold())
+        if not found:
+            cause = f"{shown(key)} is not a number. Give a bus's number, or an area as `area 1`."
+            raise Mistake(cause, str(key))
+        place = f"area {int(found[2])}" if found[1] == "area" else int(found[2])
+        if place in places:
+            raise Mistake("two keys name this place. Keep one of them.", str(key))
+        places[place] = profile
+    return places
 
 
 def _require_mapping(value: Any) -> Any:
@@ -116,9 +140,8 @@ RowNumbers = Annotated[
 ]
 _InFile = Annotated[File, Tag("a file")]
 _Profiles = Annotated[dict[int, Vector], _NUMBERED, Tag("by number")]
-Load = Annotated[
-    Annotated[Vector, Tag("one for all")] | _Profiles | _InFile, _BY_FORM, _AS_PROFILES
-]
+_Loads = Annotated[dict[int | str, Vector], BeforeValidator(_by_place), Tag("by number")]
+Load = Annotated[Annotated[Vector, Tag("one for all")] | _Loads | _InFile, _BY_FORM, _AS_PROFILES]
 Available = Annotated[
     _Profiles | Annotated[AvailableFile, Tag("a file")],
     _BY_FORM,
@@ -130,6 +153,7 @@ Ramp = Annotated[
     | Annotated[dict[int, Amount], _NUMBERED, Tag("by number")],
     Discriminator(lambda value: "by number" if isinstance(value, Mapping) else "one for all"),
 ]
+_Level = Annotated[float, Field(ge=0, json_schema_extra={"maximum": 1}), REAL]
 
 
 class Outage(Model):
@@ -149,18 +173,24 @@ class Outage(Model):
 
 
 class Storage(Model):
-    """A unit that stores energy. `efficiency` is each way, and `start` is a share of `mwh`."""
+    """A store of energy. `efficiency` is each way, and `start` and `end` are shares of `mwh`."""
 
     bus: Annotated[int, WHOLE]
     mw: Amount
     mwh: Amount
     efficiency: Annotated[float, Field(gt=0, json_schema_extra={"maximum": 1}), REAL] = 1.0
-    start: Annotated[float, Field(ge=0, json_schema_extra={"maximum": 1}), REAL] = 0.5
+    start: _Level = 0.5
+    end: _Level | None = None
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """MWh before the first period and after the last."""
+        return self.start * self.mwh, (self.start if self.end is None else self.end) * self.mwh
 
     @model_validator(mode="after")
     def _shares(self) -> Self:
-        for key, share in (("efficiency", self.efficiency), ("start", self.start)):
-            if share > 1:
+        for key in ("efficiency", "start", "end"):
+            if (share := getattr(self, key) or 0) > 1:
                 raise Mistake(f"{share:g} is above 1. Give a share: 90% is 0.9.", key)
         return self
 
@@ -182,6 +212,9 @@ class Periods(Model):
     load: Load | None = None
     available: Available | None = None
     ramp: Ramp | None = None
+    initial: Annotated[dict[int, Number], _NUMBERED, BeforeValidator(_as_outputs)] = Field(
+        default_factory=dict
+    )
     storage: Annotated[list[Storage], BeforeValidator(_as_list)] = Field(default_factory=list)
     times: list[Text] | None = None
 
@@ -228,6 +261,7 @@ class GridOptions(Model):
     load_scale: Amount = 1.0
     out: Outage = Field(default_factory=Outage)
     dc_lines: StrictBool = False
+    shed: Positive | None = None
     periods: Periods | None = None
 
     @model_validator(mode="before")

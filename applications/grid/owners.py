@@ -27,18 +27,23 @@ class Owners:
     bus: Ints
     generator: Ints
     store: Ints
+    load: Ints  # who sheds: each bus's agent, or in a dispatch one agent for all the load
 
 
 def choose_owners(study: Study, folder: Path) -> Owners:
     grid, stores = study.grid, study.horizon.stores
     if not study.has_network:
-        names, unit = _labelled(_unit_labels(study, folder))
-        return Owners(names, unit[:0], unit[: len(grid.gen_row)], unit[len(grid.gen_row) :])
+        labels = _unit_labels(study, folder)
+        if study.options.shed is not None:
+            labels.append(labels[-1] if isinstance(study.options.agents, int) else "shed")
+        names, unit = _labelled(labels)
+        cuts = np.cumsum([len(grid.gen_row), len(stores.bus)])
+        return Owners(names, unit[:0], *np.split(unit, cuts))
     if isinstance(parts := study.options.agents, int):
         names, bus = _labelled(_prefixed("part", 1 + _connected_parts(study, parts)))
     else:
         names, bus = _labelled(_bus_labels(study, np.arange(len(grid.demand)), folder))
-    return Owners(names, bus, bus[grid.gen_bus], bus[stores.bus])
+    return Owners(names, bus, bus[grid.gen_bus], bus[stores.bus], bus)
 
 
 def _prefixed(word: str, numbers: NDArray[Any]) -> list[str]:

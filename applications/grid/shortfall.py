@@ -1,22 +1,30 @@
 """Infeasibility that plain sums show: an island, or the whole grid, cannot meet its demand.
 
-A method would prove the same in time. The sums need no iterations, and say by how many MW.
+A method would find the same in time. The sums need no iterations, and say by how many MW. Like any
+other candidate, they count only once the verifier has accepted them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dualprox.core.arrays import Bools, Floats, Ints
+from dualprox.core.arrays import ROUNDING, Bools, Floats, Ints
 from dualprox.core.wording import listed
-from dualprox.problems.problem import Conflict
 
 from .blocks.power_flow import name_balance
 from .inputs.study import Study
 
-# A mismatch below this share of the demand may be rounding in the data, and is left to the method.
-_MARGIN = 1e-6
 _MOST_NAMES = 20
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A sum in words, and as the weights that make it out of the program's rows."""
+
+    cause: str
+    constraints: list[str]
+    balances: Floats  # by period and bus, on rows in MW
+    stores: Floats  # by unit, on its row of energy in every period
 
 
 @dataclass(frozen=True)
@@ -27,14 +35,20 @@ class _Gap:
     demand: Floats
     supply: Floats
     unit: str
+    periods: Floats  # the weight of each period's balances
+    stores: Floats
 
     def words(self, islands: Bools) -> str:
         demand, supply = self.demand[islands].sum() + 0.0, self.supply[islands].sum() + 0.0
         bound = "at most" if supply < demand else "at least"
-        return f"demand is {demand:,.7g} {self.unit}, but supply is {bound} {supply:,.7g}"
+        digits = next((n for n in range(7, 17) if f"{demand:.{n}g}" != f"{supply:.{n}g}"), 17)
+        return (
+            f"demand is {demand:,.{digits}g} {self.unit}, "
+            f"but supply is {bound} {supply:,.{digits}g}"
+        )
 
 
-def find_shortfall(study: Study) -> Conflict | None:
+def find_shortfall(study: Study) -> Shortfall | None:
     buses = len(study.grid.demand)
     if not study.has_network:
         return _shortfall(study, np.zeros(buses, dtype=np.int64))
@@ -55,25 +69,26 @@ def _islands(buses: int, lines: Ints) -> Ints:
     return np.unique(root, return_inverse=True)[1]
 
 
-def _shortfall(study: Study, island: Ints, exception: str = "") -> Conflict | None:
-    horizon, count = study.horizon, int(island.max()) + 1
-    demand = _totals(horizon.demand, island, count)
+def _shortfall(study: Study, island: Ints, exception: str = "") -> Shortfall | None:
+    horizon, stores, count = study.horizon, study.horizon.stores, int(island.max()) + 1
+    demand, size = (_totals(each, island, count) for each in (horizon.demand, abs(horizon.demand)))
     least, most = _supply(study, island, count)
-    power = _totals(horizon.stores.mw[None], island[horizon.stores.bus], count)
+    power = _totals(stores.mw[None], island[stores.bus], count)
     for supply, side in ((most + power, 1), (least - power, -1)):
-        missed = _missed(demand, supply, side)
+        missed = side * (demand - supply) > ROUNDING * size
         for period in np.flatnonzero(missed.any(axis=1))[:1].tolist():
+            weights = -1.0 * side * (np.arange(len(horizon)) == period), 0 * stores.mw
             unit = f"MW{horizon.during(period)}"
-            gap = _Gap(missed[period], demand[period], supply[period], unit)
-            return _conflict(study, island, gap, exception)
-    # Storage helps in any one period. It ends where it began, so over all of them it adds nothing.
-    energy, supply = horizon.hours * demand.sum(axis=0), horizon.hours * most.sum(axis=0)
-    gap = _Gap(_missed(energy, supply, 1), energy, supply, "MWh over all periods")
-    return _conflict(study, island, gap, exception) if gap.missed.any() else None
-
-
-def _missed(demand: Floats, supply: Floats, side: int) -> Bools:
-    return side * (demand - supply) > _MARGIN * (np.abs(demand) + _MARGIN)
+            gap = _Gap(missed[period], demand[period], supply[period], unit, *weights)
+            return _in_words(study, island, gap, exception)
+    # Storage helps in any one period. Over all of them it adds only the fall in its level.
+    worth = np.where(stores.end > stores.start, 1 / stores.efficiency, stores.efficiency)
+    released = np.bincount(island[stores.bus], worth * (stores.start - stores.end), count)
+    energy, supply = horizon.hours * demand.sum(axis=0), horizon.hours * most.sum(axis=0) + released
+    missed = energy - supply > ROUNDING * horizon.hours * size.sum(axis=0)
+    weights = np.full(len(horizon), -horizon.hours), worth
+    gap = _Gap(missed, energy, supply, "MWh over all periods", *weights)
+    return _in_words(study, island, gap, exception) if missed.any() else None
 
 
 def _totals(values: Floats, island: Ints, count: int) -> Floats:
@@ -82,7 +97,7 @@ def _totals(values: Floats, island: Ints, count: int) -> Floats:
 
 
 def _supply(study: Study, island: Ints, count: int) -> tuple[Floats, Floats]:
-    """The least and the most that generators and DC lines can feed in, by period and island."""
+    """The least and the most that all but storage can feed in, by period and island."""
     horizon, dc = study.horizon, study.dc
     inside, sent = island[dc.start] == island[dc.end], np.array([dc.lower, dc.upper])
     # A line that stays inside an island only takes its losses from it.
@@ -93,21 +108,24 @@ def _supply(study: Study, island: Ints, count: int) -> tuple[Floats, Floats]:
     )
     at = island[study.grid.gen_bus]
     least, most = (_totals(each, at, count) for each in (horizon.gen_min, horizon.gen_max))
-    return least + by_line[0], most + by_line[1]
+    return least + by_line[0], most + by_line[1] + _totals(horizon.sheddable, island, count)
 
 
-def _conflict(study: Study, island: Ints, gap: _Gap, exception: str) -> Conflict:
+def _in_words(study: Study, island: Ints, gap: _Gap, exception: str) -> Shortfall:
     """The largest island counts as the grid itself. If a smaller one fails, that is the news."""
     sizes = np.bincount(island)
     cut_off = gap.missed & (np.arange(len(sizes)) != sizes.argmax())
+    inside = (cut_off if cut_off.any() else gap.missed)[island]
+    weights = np.outer(gap.periods, inside), gap.stores * inside[study.horizon.stores.bus]
     if not cut_off.any():
         where = "the whole grid" if len(sizes) == 1 else f"the largest of {len(sizes)} islands"
         row = "the sum of the buses' balances" if study.has_network else "balance"
-        return Conflict(f"In {where}, {gap.words(gap.missed)}.", [row])
-    buses = np.flatnonzero(cut_off[island])
+        return Shortfall(f"In {where}, {gap.words(gap.missed)}.", [row], *weights)
+    buses = np.flatnonzero(inside)
     numbers = listed([str(number) for number in study.grid.bus_number[buses].tolist()], _MOST_NAMES)
     subject = f"Bus {numbers} is" if len(buses) == 1 else f"Buses {numbers} are"
-    return Conflict(
+    return Shortfall(
         f"{subject} cut off{exception}: there {gap.words(cut_off)}.",
         [name_balance(study.grid, bus) for bus in buses[:_MOST_NAMES].tolist()],
+        *weights,
     )

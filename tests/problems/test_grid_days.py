@@ -63,6 +63,56 @@ def test_a_random_day_agrees_with_the_judge(seed):
         assert result.objective == pytest.approx(verdict.objective, rel=1e-6)
 
 
+def carried_on(seed):
+    """A random day with outputs before it, levels after it, and too much load."""
+    (case, options), rng = random_day(seed), np.random.default_rng(seed)
+    options["periods"]["initial"] = {1: rng.uniform(0, 60), 3: rng.uniform(25, 70)}
+    for unit in options["periods"]["storage"]:
+        unit["end"] = float(np.clip(unit["start"] + rng.uniform(-0.3, 0.3), 0, 1))
+    return case, options | {"shed": float(rng.choice([40, 5000])), "load_scale": 2}
+
+
+def test_shedding_first_outputs_and_last_levels_agree_with_the_judge():
+    shed = []
+    for case, options in map(carried_on, range(12)):
+        Path("case.m").write_text(case_text(case))
+        result, verdict = solve("case.m", **options), judge_day(case, **options)
+        assert result.status == verdict.status
+        if verdict.status == "solved":
+            assert result.objective == pytest.approx(verdict.objective, rel=1e-5)
+            shed.append(result.tables["buses"]["shed"].sum())
+    assert np.count_nonzero(np.array(shed) > 1) >= 5
+
+
+def test_a_dispatch_that_sheds_has_that_price():
+    result = solve(model="dispatch", load_scale=2.5, shed=3000)
+    assert result.grid.price_range == [3000, 3000]
+    assert result.tables["buses"]["shed"].sum() == pytest.approx(850 - 690, abs=1e-2)
+    assert result.tables["areas"]["export"].sum() == pytest.approx(0, abs=1e-2)
+
+
+def test_a_first_output_that_is_out_of_reach_is_named():
+    result = solve(periods={"load": [0.3, 0.3], "ramp": 0.1, "initial": {1: 200}})
+    assert "the ramp of generator 1 into period 1" in result.certificate.constraints
+
+
+def test_an_area_takes_its_load_inline_as_from_a_file():
+    Path("load.csv").write_text("area 2,bus 2\n200,30\n250,40\n")
+    inline = solve(periods={"load": {"Area 2": [200, 250], "bus 2": [30, 40]}})
+    assert inline.objective == solve(periods={"load": {"file": "load.csv"}}).objective
+
+
+@pytest.mark.parametrize("model", ["dcopf", "dispatch"])
+def test_a_shortfall_counts_only_if_it_is_proved(model):
+    def short_by(mw):
+        return solve(model=model, periods={"load": {4: [470 + mw]}})
+
+    proved, unsettled = short_by(1e-5), short_by(3e-10)
+    assert (proved.status, proved.iterations) == ("infeasible", 0)
+    assert "demand is 690.00001 MW in period 1, but supply is at most 690." in proved.message
+    assert "cannot settle" in unsettled.warnings[0] and "690.0000000003" in unsettled.warnings[0]
+
+
 @pytest.mark.parametrize("model", ["dcopf", "dispatch"])
 def test_the_tables_of_a_day_add_up_and_prices_are_per_mwh(model):
     battery = {"bus": 6, "mw": 40, "mwh": 30, "efficiency": 0.9, "start": 0.25}
@@ -136,10 +186,18 @@ def test_a_ramp_that_cannot_be_followed_is_named(model, balance):
             {"load": [2.1, 2.1], "storage": {"bus": 6, "mw": 50, "mwh": 500}},
             "demand is 1,428 MWh over all periods, but supply is at most 1,380.",
         ),
+        (
+            {
+                "load": [2, 2],
+                "storage": {"bus": 6, "mw": 50, "mwh": 100, "efficiency": 0.8, "end": 0.9},
+            },
+            "demand is 1,360 MWh over all periods, but supply is at most 1,330.",
+        ),
     ],
 )
-def test_a_day_that_no_plant_could_meet_says_by_how_much(periods, words):
-    result = solve(periods=periods)
+@pytest.mark.parametrize("model", ["dcopf", "dispatch"])
+def test_a_day_that_no_plant_could_meet_says_by_how_much(model, periods, words):
+    result = solve(model=model, periods=periods)
     assert (result.status, result.iterations) == ("infeasible", 0) and words in result.message
 
 
@@ -239,6 +297,11 @@ def test_times_that_are_not_a_period_apart_are_warned_of():
         ("storage.0.efficiency=92", "efficiency: 92 is above 1"),
         ("storage.0.efficiency=0", "efficiency: 0 is too small"),
         ("storage.0.start=1.5", "start: 1.5 is above 1"),
+        ("storage.0.end=50", "end: 50 is above 1"),
+        ("initial={9: 5}", "initial.9: the case has no generator 9"),
+        ("initial=[5]", "say whose output this is"),
+        ("load={area 7: [1]}", "the case has no area 7"),
+        ("load={north: [1]}", "or an area as `area 1`"),
         ("storage.0.mwh=-1", "mwh: -1 is too small"),
         ("storage=[{bus: 1, mw: 5}]", "mwh: this key is missing"),
     ],

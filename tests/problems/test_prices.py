@@ -83,6 +83,12 @@ def test_a_sliver_that_nobody_supplies_is_infeasible():
     assert result.market.price_range is None
 
 
+def test_a_sliver_too_small_to_prove_is_warned_of():
+    result = solved("s,supplier,0.1,20,0,1\nb,consumer,0,90,1.000000000005,1.000000000005")
+    assert (result.status, result.market.price_range) == ("solved", None)
+    assert "the tolerance cannot settle" in result.warnings[0]
+
+
 def test_a_run_that_stopped_early_claims_no_range():
     result = solved(SLIVER, **{"stop.max_iterations": 1})
     assert (result.status, result.market.price_range) == ("iteration_limit", None)
@@ -198,15 +204,16 @@ def test_the_search_agrees_with_exact_arithmetic_from_any_start_and_in_any_units
     start = money * (near * rng.choice([1, 1 + 1e-7, 1.01, -40], len(near)))
     clearing = auction.clear(terms.upper, start, True, LocalTransport())
     if None in expected:
-        assert clearing.failure == ("infeasible", [at for at, e in enumerate(expected) if not e])
+        assert clearing.failure.status == "infeasible"
+        assert clearing.failure.rows == [at for at, e in enumerate(expected) if not e]
     else:
         assert clearing.ends.T / money == pytest.approx(np.array(expected, float), abs=1e-9)
 
 
-def test_bids_with_no_limit_that_barely_cross_are_unbounded():
-    zeros = np.zeros(2)
-    terms = Elementwise(zeros, np.array([20, -20 - 1e-9]), zeros, zeros, zeros + np.inf)
-    auction = Auction(Bids(terms, np.array([True, False]), np.zeros(2, int)), zeros[:1], dict)
-    with np.errstate(invalid="ignore"):
-        clearing = auction.clear(zeros, np.array([20.0]), True, LocalTransport())
-    assert clearing.failure == ("unbounded", [0])
+@pytest.mark.parametrize("topology", ["star", "ring"])
+@pytest.mark.parametrize(("offer", "status"), [(20.000001, "unbounded"), (20 + 1e-11, "solved")])
+def test_bids_with_no_limit_that_barely_cross_need_a_proof(topology, offer, status):
+    rows = f"s,supplier,0,20,0,inf\nb,consumer,0,{offer},0,inf\n{VERTICAL}"
+    result = solved(rows, topology=topology, **{"stop.tolerance": 1e-4})
+    assert result.status == status
+    assert "no limit offers" in (result.warnings[0] if status == "solved" else result.message)

@@ -39,13 +39,14 @@ class GridAnswer:
     ) -> Description:
         run = self._operation(x, theta, prices)
         grid = self.study.grid
+        shed = {} if self.study.options.shed is None else {"shed": run.shed}
         tables = {
             "generators": self._table(
                 row=1 + np.arange(len(grid.all_gen_bus)),
                 bus=grid.all_gen_bus,
                 mw=_in_rows(run.output, grid.gen_row, len(grid.all_gen_bus)),
             ),
-            "buses": self._table(bus=grid.bus_number, price=run.price),
+            "buses": self._table(bus=grid.bus_number, price=run.price, **shed),
             "branches": self._table(**_ends(grid.branch_row[:0], grid.branch_row[:0]), mw=0.0),
         }
         if run.flows:

@@ -18,15 +18,17 @@ def area_columns(study: Study, run: Operation) -> dict[str, Floats | Ints]:
 
     generation, demand = total(run.output, grid.gen_bus), total(horizon.demand, slice(None))
     storage = total(run.discharge - run.charge, horizon.stores.bus)
+    shed = total(run.shed, slice(None))
     return {
         "area": labels,
         "capacity": total(horizon.gen_max, grid.gen_bus),
         "generation": generation,
         "storage": storage,
         "demand": demand,
-        "export": generation + storage - demand,
+        "export": generation + storage + shed - demand,
         "lowest_price": _combined(np.minimum, np.inf, run.price, area, len(labels)),
         "highest_price": _combined(np.maximum, -np.inf, run.price, area, len(labels)),
+        **({} if study.options.shed is None else {"shed": shed}),
     }
 
 

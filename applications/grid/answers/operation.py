@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dualprox.core.arrays import Bools, Floats, largest
+from dualprox.core.arrays import Bools, Floats, largest, ratio
 
 from ..blocks.dc import DcFlow
 from ..blocks.model import Blocks
@@ -54,6 +54,7 @@ class Operation:
     charge: Floats
     discharge: Floats
     energy: Floats
+    shed: Floats  # by bus
     flows: Flows | None
 
 
@@ -66,7 +67,18 @@ def operation(study: Study, blocks: Blocks, x: Floats, theta: Floats, price: Flo
     # Without losses only the difference matters, and a method may return any pair that has it.
     both = np.minimum(charge, discharge) * (study.horizon.stores.efficiency == 1)
     flows = _flows(study, blocks.network, x, theta, price) if blocks.network else None
-    return Operation(output, price, charge - both, discharge - both, x[storing.energy], flows)
+    stored = charge - both, discharge - both, x[storing.energy]
+    return Operation(output, price, *stored, _shed(study, blocks, x), flows)
+
+
+def _shed(study: Study, blocks: Blocks, x: Floats) -> Floats:
+    """A dispatch sheds a total, which falls on the buses in proportion to their load."""
+    most, values = study.horizon.sheddable, x[blocks.shedding.variables]
+    if not study.has_network:
+        return most * ratio(values.sum(axis=1), most.sum(axis=1))[:, None]
+    shed = np.zeros(most.shape)
+    shed[:, blocks.shedding.bus] = values
+    return shed
 
 
 def _flows(study: Study, network: DcFlow, x: Floats, theta: Floats, price: Floats) -> Flows:

@@ -12,7 +12,15 @@ from dualprox.core.arrays import Ints
 from ..inputs.study import Study
 from ..owners import Owners
 from .dc import DcFlow
-from .units import Offers, StorageVariables, add_offers, add_ramps, add_storage
+from .units import (
+    Offers,
+    Shedding,
+    StorageVariables,
+    add_offers,
+    add_ramps,
+    add_shedding,
+    add_storage,
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Blocks:
 
     offers: Offers
     storing: StorageVariables
+    shedding: Shedding
     network: DcFlow | None
 
     def injections(self, study: Study) -> list[tuple[Ints, Ints, float]]:
@@ -29,6 +38,7 @@ class Blocks:
             (self.offers.variables, study.grid.gen_bus[self.offers.generator], 1.0),
             (self.storing.discharge, study.horizon.stores.bus, 1.0),
             (self.storing.charge, study.horizon.stores.bus, -1.0),
+            (self.shedding.variables, self.shedding.bus, 1.0),
         ]
 
 
@@ -38,7 +48,8 @@ def formulate(study: Study, owners: Owners) -> tuple[QuadraticProgram, Blocks]:
     offers = add_offers(builder, grid, horizon, owners.generator)
     network = DcFlow(builder, study, owners.bus) if study.has_network else None
     add_ramps(builder, grid, horizon, owners.generator, offers)
-    blocks = Blocks(offers, add_storage(builder, grid, horizon, owners.store), network)
+    storing = add_storage(builder, grid, horizon, owners.store)
+    blocks = Blocks(offers, storing, add_shedding(builder, study, owners.load), network)
     if network:
         for variables, bus, sign in blocks.injections(study):
             builder.entries(network.balance[:, bus], variables, sign)

@@ -1,4 +1,4 @@
-"""Generators and storage as blocks of a program: their costs, ramps and stored energy."""
+"""Generators, storage and shed load as blocks of a program: costs, ramps and stored energy."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from dualprox.core.arrays import Floats, Ints
 from ..inputs.gencost import segment_slopes
 from ..inputs.horizon import Horizon
 from ..inputs.in_service import Grid
+from ..inputs.study import Study
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,15 @@ class StorageVariables:
     charge: Ints
     discharge: Ints
     energy: Ints
+    law: Ints  # the rows that carry the energy on
+
+
+@dataclass(frozen=True)
+class Shedding:
+    """Load that is not served, by period and item. A dispatch has one item for all its buses."""
+
+    variables: Ints
+    bus: Ints
 
 
 def add_offers(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> Offers:
@@ -60,21 +70,30 @@ def add_offers(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> O
 
 def add_ramps(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints, offers: Offers) -> None:
     """output - earlier output - change = 0, with the change in bounds: one row for both limits."""
-    least, most, steps = horizon.gen_min, horizon.gen_max, len(horizon) - 1
+    least, most = horizon.gen_min, horizon.gen_max
     widest = np.maximum(most[1:] - least[:-1], most[:-1] - least[1:])
+
+    def add(limited: Ints, periods: Ints, known: Floats | float) -> tuple[Ints, Ints]:
+        """Rows that lack only the earlier output, and the offers; both by period and offer."""
+
+        def name(step: int, item: int) -> str:
+            generator = grid.gen_row[limited[item]]
+            return f"the ramp of generator {generator} into period {periods[step] + 1}"
+
+        ramp, agents = horizon.ramp[limited], np.tile(agent[limited], (len(periods), 1))
+        change = builder.variables(agents, 0.0, -ramp, ramp)
+        rows = builder.rows(agents, known, known, name)
+        builder.entries(rows, change, -1.0)
+        held = np.isin(offers.generator, limited)
+        rows = rows[:, np.searchsorted(limited, offers.generator[held])]
+        builder.entries(rows, offers.variables[periods][:, held], 1.0)
+        return rows, offers.variables[:, held]
+
     limited = np.flatnonzero((horizon.ramp < widest).any(axis=0))
-
-    def name(step: int, item: int) -> str:
-        return f"the ramp of generator {grid.gen_row[limited[item]]} into period {step + 2}"
-
-    ramp, agents = horizon.ramp[limited], np.tile(agent[limited], (steps, 1))
-    change = builder.variables(agents, 0.0, -ramp, ramp)
-    rows = builder.rows(agents, 0.0, 0.0, name)
-    builder.entries(rows, change, -1.0)
-    held = np.isin(offers.generator, limited)
-    rows = rows[:, np.searchsorted(limited, offers.generator[held])]
-    builder.entries(rows, offers.variables[1:, held], 1.0)
-    builder.entries(rows, offers.variables[:-1, held], -1.0)
+    rows, outputs = add(limited, np.arange(1, len(horizon)), 0.0)
+    builder.entries(rows, outputs[:-1], -1.0)
+    started = np.flatnonzero(np.isfinite(horizon.ramp + horizon.initial))
+    add(started, np.arange(1), horizon.initial[started])
 
 
 def add_storage(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> StorageVariables:
@@ -82,7 +101,7 @@ def add_storage(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> 
     stores, hours, agents = horizon.stores, horizon.hours, np.tile(agent, (len(horizon), 1))
     charge, discharge = (builder.variables(agents, 0.0, 0.0, stores.mw) for _ in range(2))
     least, most = np.zeros(charge.shape), np.tile(stores.mwh, (len(horizon), 1))
-    least[-1] = most[-1] = stores.start
+    least[-1] = most[-1] = stores.end
     energy = builder.variables(agents, 0.0, least, most)
 
     def name(period: int, unit: int) -> str:
@@ -96,4 +115,14 @@ def add_storage(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> 
     builder.entries(rows[1:], energy[:-1], -1.0)
     builder.entries(rows, charge, -hours * stores.efficiency)
     builder.entries(rows, discharge, hours / stores.efficiency)
-    return StorageVariables(charge, discharge, energy)
+    return StorageVariables(charge, discharge, energy, rows)
+
+
+def add_shedding(builder: Builder, study: Study, agent: Ints) -> Shedding:
+    """Shed load counts as an offer at its bus. `agent` has an entry for each item."""
+    horizon, most = study.horizon, study.horizon.sheddable
+    if not study.has_network:
+        most = most.sum(axis=1, keepdims=True)
+    bus = np.flatnonzero(most.any(axis=0))
+    agents, cost = np.tile(agent[bus], (len(horizon), 1)), horizon.hours * (study.options.shed or 0)
+    return Shedding(builder.variables(agents, cost, 0.0, most[:, bus]), bus)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, Ints
+from dualprox.core.arrays import Bools, Floats, Ints
 from dualprox.core.limits import MAX_VARIABLES
 from dualprox.problems.readers.text import warn
 from dualprox.problems.schema.fields import Mistake
@@ -26,7 +26,8 @@ class Stores:
     mw: Floats
     mwh: Floats
     efficiency: Floats
-    start: Floats  # MWh, at the start of the first period and the end of the last
+    start: Floats  # MWh, at the start of the first period
+    end: Floats  # and at the end of the last
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Horizon:
     ramp: Floats  # MW from one period to the next, by generator; infinite if unlimited
     stores: Stores
     times: list[str] | None  # each period's stamp, if they are given
+    initial: Floats  # MW before the first period, by generator; NaN if not given
+    sheddable: Floats  # by period and bus
+    follows_weather: Bools  # by generator: whether it is under `available`
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -61,15 +65,20 @@ def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> 
         gen_max[:, grid.gen_row == row] = mw.reshape(-1, 1)
         if row not in grid.gen_row and row not in options.out.generators:
             warn(f"grid.periods.available: generator {row} is out of service, so it gives nothing.")
+    buses = case.bus[np.isin(case.bus_numbers, grid.bus_number)]
+    pd = _pd(load, options.load_scale, buses, grid, count)
     return Horizon(
         options.periods is None,
         periods.hours,
-        _demand(load, options.load_scale, case, grid, count),
+        pd + buses[:, COLUMN["GS"] - 1],
         np.minimum(grid.gen_min, gen_max),
         gen_max,
         periods.hours * _ramps(periods, list(available), case, grid),
         _stores(periods, case, grid),
         profiles.times(count),
+        _initial(periods, case, grid),
+        np.maximum(pd, 0.0) * (options.shed is not None),
+        np.isin(grid.gen_row, list(available)),
     )
 
 
@@ -98,8 +107,7 @@ def _count(load: Load, available: dict[int, Floats], grid: Grid) -> int:
     return count
 
 
-def _demand(load: Load, scale: float, case: Case, grid: Grid, count: int) -> Floats:
-    buses = case.bus[np.isin(case.bus_numbers, grid.bus_number)]
+def _pd(load: Load, scale: float, buses: Floats, grid: Grid, count: int) -> Floats:
     pd = np.tile(buses[:, COLUMN["PD"] - 1], (count, 1))
     for bus, values in load.items():
         if bus is None:
@@ -108,8 +116,7 @@ def _demand(load: Load, scale: float, case: Case, grid: Grid, count: int) -> Flo
             pd[:, grid.bus_number == bus] = scale * values.reshape(-1, 1)
         elif values.any():
             warn(f"grid.periods.load: bus {bus} is isolated (type 4), so its load is left out.")
-    demand: Floats = pd + buses[:, COLUMN["GS"] - 1]
-    return demand
+    return pd
 
 
 def _ramps(periods: Periods, following: list[int], case: Case, grid: Grid) -> Floats:
@@ -128,6 +135,16 @@ def _ramps(periods: Periods, following: list[int], case: Case, grid: Grid) -> Fl
     return limits
 
 
+def _initial(periods: Periods, case: Case, grid: Grid) -> Floats:
+    initial = np.full(len(grid.gen_row), np.nan)
+    for row, mw in periods.initial.items():
+        require_row(row, len(case.gen), "generator", "initial", str(row))
+        initial[grid.gen_row == row] = mw
+    if periods.initial and periods.ramp is None:
+        warn("grid.periods.initial has no effect, as no ramp is given.")
+    return initial
+
+
 def _stores(periods: Periods, case: Case, grid: Grid) -> Stores:
     for place, unit in enumerate(periods.storage):
         if unit.bus not in case.bus_numbers:
@@ -136,5 +153,5 @@ def _stores(periods: Periods, case: Case, grid: Grid) -> Stores:
             cause = f"bus {unit.bus} is isolated (type 4). Choose a bus that is in service."
             raise Mistake(cause, "storage", place, "bus")
     bus = grid.bus_index(np.array([unit.bus for unit in periods.storage], dtype=np.int64))
-    data = [(unit.mw, unit.mwh, unit.efficiency, unit.start * unit.mwh) for unit in periods.storage]
-    return Stores(bus, *np.array(data, dtype=float).reshape(-1, 4).T)
+    data = [(unit.mw, unit.mwh, unit.efficiency, *unit.levels) for unit in periods.storage]
+    return Stores(bus, *np.array(data, dtype=float).reshape(-1, 5).T)

@@ -1,5 +1,6 @@
 """The load and the available power in each period, from the scenario or from its files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -39,8 +40,14 @@ class ProfileReader:
         if isinstance(given, File):
             path = existing(self.folder, given.file, "load", "file")
             load = _load_in(path, self._read(path, "bus number", alone=True), self.case)
+        elif isinstance(given, dict):
+            places = [
+                ("area", int(key.split()[1])) if isinstance(key, str) else ("bus", key)
+                for key in given
+            ]
+            load = _by_bus(zip(places, given.values(), strict=True), self.case, "")
         elif given is not None:
-            load.update(given.items() if isinstance(given, dict) else [(None, given)])
+            load = {None: given}
         for bus, values in load.items():
             if bus is None:
                 _refuse_negative(values, "the factor", "load")
@@ -115,11 +122,18 @@ def _load_in(path: Path, profiles: Profiles, case: Case) -> Load:
         )
     if not any(profiles.words):
         _question_bare_heads(path, profiles.numbers, profiles.values, case)
+    places = zip(profiles.words, profiles.numbers, strict=True)
+    return _by_bus(zip(places, profiles.values.T, strict=True), case, f"{path}: ")
+
+
+def _by_bus(given: Iterable[tuple[tuple[str, int], Floats]], case: Case, where: str) -> Load:
+    """MW at buses or in areas, each with its word and number. `where` begins a message."""
     load: Load = {}
-    for word, number, mw in zip(profiles.words, profiles.numbers, profiles.values.T, strict=True):
-        for bus, share in _shares(path, number, case).items() if word == "area" else [(number, 1)]:
+    for (word, number), mw in given:
+        for bus, share in _shares(where, number, case).items() if word == "area" else [(number, 1)]:
             if bus in load:
-                cause = f"{path}: bus {bus} has a column, and so has its area. Keep one of them."
+                what = "column" if where else "profile"
+                cause = f"{where}bus {bus} has a {what}, and so has its area. Keep one of them."
                 raise Mistake(cause, "load")
             load[bus] = share * mw
     return load
@@ -132,15 +146,15 @@ def _pd_in(area: int, case: Case) -> dict[int, float]:
     return dict(zip(map(int, case.bus_numbers[inside]), pd[inside].tolist(), strict=True))
 
 
-def _shares(path: Path, area: int, case: Case) -> dict[int, float]:
+def _shares(where: str, area: int, case: Case) -> dict[int, float]:
     """Each bus's share of its area's load."""
     pd = _pd_in(area, case)
     if not pd:
-        raise Mistake(f"{path}: the case has no area {area}. Give one from its bus table.", "load")
+        raise Mistake(f"{where}the case has no area {area}. Give one from its bus table.", "load")
     total = sum(pd.values())
     if total <= 0:
         raise Mistake(
-            f"{path}: area {area} has no Pd to show how its load is spread. Give MW by bus.", "load"
+            f"{where}area {area} has no Pd to show how its load is spread. Give MW by bus.", "load"
         )
     return {bus: mw / total for bus, mw in pd.items() if mw}
 

@@ -25,6 +25,9 @@ _FINGERPRINTED = """
     square linear constant piecewise branch_row branch_from branch_to reactance shift rating
     angle_min angle_max all_gen_bus all_branch_from all_branch_to
 """
+# And what release 1.1.0 hashed of its periods.
+_OF_HORIZON = "is_snapshot hours demand gen_min gen_max ramp"
+_OF_STORES = "bus mw mwh efficiency start"
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,26 @@ class Study:
 
     def fingerprint(self, grouping: object) -> int:
         """`grouping` says how the agents were chosen."""
-        data = {key: getattr(self.grid, key) for key in _FINGERPRINTED.split()}
+        data = _fields(self.grid, _FINGERPRINTED)
         if len(self.dc.row):
             data["dc_lines"] = self.dc.as_stated()
-        if not self.horizon.is_snapshot:
-            data["periods"] = vars(self.horizon) | {"stores": vars(self.horizon.stores)}
-            del data["periods"]["times"]  # they only label the answer
+        horizon, stores = self.horizon, self.horizon.stores
+        if not horizon.is_snapshot:
+            data["periods"] = _fields(horizon, _OF_HORIZON) | {
+                "stores": _fields(stores, _OF_STORES)
+            }
+        # Keys that are newer than the stored checkpoints count only where they are used.
+        if (stores.end != stores.start).any():
+            data["end"] = stores.end
+        if not np.isnan(horizon.initial).all():
+            data["initial"] = horizon.initial
+        if self.options.shed is not None:
+            data["shed"] = self.options.shed
         return digest(data, self.options.model, grouping)
+
+
+def _fields(item: object, names: str) -> dict[str, object]:
+    return {name: getattr(item, name) for name in names.split()}
 
 
 def read_study(options: GridOptions, source: Source) -> Study:

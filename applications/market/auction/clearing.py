@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from dualprox.comms.transport import Transport
-from dualprox.core.arrays import Floats, Ints, ratio
-from dualprox.problems.problem import ExactPrices, NoPrice
+from dualprox.core.arrays import Bools, Floats, Ints, ratio
+from dualprox.problems.problem import Candidate, ExactPrices, NoPrice
 
 from .bids import Bids, NetSupply, by_period
 
@@ -23,6 +23,10 @@ _NO_PRICE = {
     "The shortfall or surplus is smaller than the tolerance.",
     "unbounded": "The cost falls without limit within {}: a buyer with no limit offers more than "
     "a seller with no limit asks. Add a bound.",
+}
+_DOUBTS = {
+    "infeasible": "Supply misses demand by a hair in {}, so its price is the method's own.",
+    "unbounded": "In {}, a buyer with no limit offers a hair more than a seller with none asks.",
 }
 
 # An imbalance of this share of all that is traded is rounding, as in 0.1 + 0.2 - 0.3.
@@ -46,8 +50,7 @@ class Clearing:
     cost: Floats
     # The ends of the valid prices, infinite on an open side. None if the run was not solved.
     ends: Floats | None = None
-    # "infeasible" or "unbounded", and the periods, where it turns out that no price is valid.
-    failure: tuple[str, list[int]] | None = None
+    failure: NoPrice | None = None
 
     def price_range(self, period: int) -> list[float | None] | None:
         if self.ends is None:
@@ -71,12 +74,9 @@ class Auction:
         self, x: Floats, prices: dict[str, Any], cost: float, solved: bool, transport: Transport
     ) -> ExactPrices:
         clearing = self.clear(x, np.atleast_1d(prices[BALANCE]), solved, transport)
-        found, failure = clearing.price.tolist(), None
-        if clearing.failure:
-            status, periods = clearing.failure
-            failure = NoPrice(status, periods, _NO_PRICE[status])
+        found = clearing.price.tolist()
         price = found if len(found) > 1 else found[0]
-        return ExactPrices({BALANCE: price}, self.facts(clearing, cost), failure)
+        return ExactPrices({BALANCE: price}, self.facts(clearing, cost), clearing.failure)
 
     def clear(self, x: Floats, price: Floats, solved: bool, transport: Transport) -> Clearing:
         """Every rank calls this, with its own x and the method's price for each period."""
@@ -96,11 +96,13 @@ class Auction:
             if not (more_at_lowest | less_at_highest).any():
                 break
         if not (feasible := enough & not_too_much).all():
-            return replace(stopped, failure=("infeasible", np.flatnonzero(~feasible).tolist()))
+            weights = Candidate(shared=1.0 * enough - not_too_much)
+            return replace(stopped, failure=_no_price("infeasible", ~feasible, weights))
         ends = excess.bisect(slack)
         ends[0, more_at_lowest], ends[1, less_at_highest] = -np.inf, np.inf
         if (crossed := ends[0] > np.nextafter(ends[1], np.inf)).any():
-            return replace(stopped, failure=("unbounded", np.flatnonzero(crossed).tolist()))
+            ray = Candidate(ray=self._endless_trade(ends, crossed, transport))
+            return replace(stopped, failure=_no_price("unbounded", crossed, ray))
         finite = np.isfinite(ends)
         price = ratio(np.where(finite, ends, 0.0).sum(axis=0), finite.sum(axis=0)) + 0.0
         # The slack widens even a unique price a little.
@@ -108,6 +110,17 @@ class Auction:
         return replace(
             stopped, price=price, ends=np.where(unique & finite.all(axis=0), price, ends)
         )
+
+    def _endless_trade(self, ends: Floats, crossed: Bools, transport: Transport) -> Floats:
+        """One unit, from the cheapest sellers with no limit to the keenest such buyers."""
+        net, ray = NetSupply.of(self.bids), np.zeros(len(self.bids.period))
+        flat, middle = crossed[net.period] & (net.curvature == 0), ends.mean(axis=0)[net.period]
+        sells = flat & (net.high == np.inf) & (net.marginal <= middle)
+        buys = flat & (net.low == -np.inf) & (net.marginal >= middle)
+        for side, sign in ((sells, 1), (buys, -1)):
+            count = transport.reduce(by_period(net.period, side, len(crossed)))[0]
+            ray += sign * ratio(1.0 * side, count[net.period])
+        return np.where(self.bids.supplies, ray, -ray)
 
     def _totals(self, x: Floats, transport: Transport) -> Floats:
         """By period: what is supplied, the cost, what is traded on both sides, and the bids."""
@@ -127,6 +140,11 @@ class Auction:
             if _IDLE_SHARE * widest >= _IDLE_VOLUME:
                 break
         return min(_IDLE_VOLUME, _IDLE_SHARE * transport.max(widest)[0])
+
+
+def _no_price(status: str, periods: Bools, candidate: Candidate) -> NoPrice:
+    rows = np.flatnonzero(periods).tolist()
+    return NoPrice(status, rows, _NO_PRICE[status], candidate, _DOUBTS[status])
 
 
 def _window(price: Floats, reach: float | None) -> Floats:
