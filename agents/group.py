@@ -49,6 +49,11 @@ class Group:
         twin.objective, twin.rhs = objective, rhs
         return twin
 
+    def take_values(self, part: Part) -> None:
+        """Go on with a part that differs only in linear costs, constants, bounds and sides."""
+        self.part, self.objective, self.rhs = part, part.objective, part.rows.rhs
+        self.scaling.outdate(part)
+
     def project(self, theta: Floats) -> Floats:
         """Give each inequality's multiplier its sign. Of A x - b, this keeps the violation."""
         if not self._has_inequalities:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dualprox.problems.schema.registering import register
     from dualprox.runs.result import Result
     from dualprox.runs.trace import Progress
+    from dualprox.solver import Solver
     from dualprox.solving import Delay, resume, solve
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Method",
     "Progress",
     "Result",
+    "Solver",
     "from_cvxpy",
     "register",
     "resume",
@@ -36,6 +38,7 @@ _HOMES = {
     "Method": "agents.methods.base",
     "Progress": "runs.trace",
     "Result": "runs.result",
+    "Solver": "solver",
     "from_cvxpy": "modelling",
     "register": "problems.schema.registering",
     "resume": "solving",

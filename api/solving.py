@@ -20,6 +20,7 @@ PathText = str | PathLike[str]
 
 _KINDS: dict[str, tuple[Any, str]] = {
     "overrides": (Mapping, 'a dict such as {"delay.bound": 5}'),
+    "changes": (Mapping, 'a dict such as {"shared.balance.equals": 10}'),
     "callback": (Callable, "a function of one argument"),
     "warm_start": (Result | str | PathLike, "a Result, or the folder of one"),
     "out": (str | PathLike, "the path of a folder"),
@@ -35,16 +36,20 @@ class Delay:
     bound: int
 
 
+def require_kinds(**arguments: object) -> None:
+    for name, value in arguments.items():
+        kind, wanted = _KINDS[name]
+        if value is not None and not isinstance(value, kind):
+            raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
+
+
 @contextmanager
 def _connected(comm: Any, overrides: Any, **arguments: object) -> Iterator[Transport]:
     """The arguments are checked once the ranks can confer, since one alone may have a bad one."""
     transport = transport_for(comm, overrides if isinstance(overrides, Mapping) else None)
     with transport.guarded():
         with transport.agreed():
-            for name, value in {"overrides": overrides, **arguments}.items():
-                kind, wanted = _KINDS[name]
-                if value is not None and not isinstance(value, kind):
-                    raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
+            require_kinds(overrides=overrides, **arguments)
         yield transport
 
 

@@ -30,6 +30,12 @@ class Traffic:
         """Count the passes of a further exchange."""
         self._exchanges.append(exchange)
 
+    def drop_included(self) -> None:
+        """Keep the counts of the further exchanges, but not them: their method is gone."""
+        total = self.total()
+        del self._exchanges[1:]
+        self._direct = self._direct.plus(total.plus(self.total(), -1))
+
     def add(self, messages: int, size: int, passes: int = 1) -> None:
         """Count messages that went through no exchange, of `size` bytes in all."""
         self._direct = self._direct.plus(Sent(passes, messages, size))

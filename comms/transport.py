@@ -86,10 +86,11 @@ class Transport(ABC):
         return ""
 
     @contextmanager
-    def guarded(self) -> Iterator[None]:
+    def guarded(self, stay_open: bool = False) -> Iterator[None]:
         """The span of one run. If a rank fails in it, no other is left waiting.
 
-        Spans may nest, and the outermost counts.
+        Spans may nest, and the outermost counts. It closes the transport, unless that is to stay
+        open for further spans.
         """
         yield
 

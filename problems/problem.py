@@ -1,7 +1,7 @@
 """A scenario once it is built: what everyone knows, and this rank's private share."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -16,6 +16,7 @@ from dualprox.comms.graphs.topology import Graph
 from dualprox.comms.transport import Transport
 from dualprox.core.arrays import Floats, Ints
 
+from .readers.yaml.events import Key
 from .schema.fields import Mistake, suggestion
 from .schema.plugins import Own
 from .schema.sparse import hashed_parts
@@ -123,6 +124,15 @@ class PriceSearch(Protocol):
         """Every rank calls this, with its own x. An unsolved run keeps the method's prices."""
 
 
+class Values(Protocol):
+    """A kind's short cut for new values, which spares reading the scenario again."""
+
+    part: Part
+
+    def changed(self, changes: Mapping[Key, Any]) -> "Values | None":
+        """The same structure with these values, or None to take the long way."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """What a kind builds for one rank: the public network, and the part that this rank holds."""
@@ -149,6 +159,9 @@ class Problem:
     # From the weight that a proof of infeasibility puts on the bounds of each of this rank's
     # variables, at most 1: the bounds that are worth naming, each with its weight.
     name_bounds: Callable[[Floats], list[tuple[float, str]]] | None = None
+    values: Values | None = None
+    # For this rank's agents, if their own rows come in blocks: each block's first slot, and words.
+    row_labels: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
 
     def name_rank(self, rank: int) -> str:
         agents = self.placement.agents_of(rank)

@@ -61,6 +61,17 @@ def with_shared(part: Part, graph: Graph, *constraints: SharedTerms) -> Part:
     )
 
 
+def transfers_of(part: Part, graph: Graph) -> Ints:
+    """For this rank's transfers, in their order: the two ends of the link, and the shared row."""
+    low, high = graph.edges[np.isin(graph.edges[:, 0], part.agents)].T
+    blocks = [
+        np.stack(np.broadcast_arrays(low[:, None], high[:, None], rows)).reshape(3, -1)
+        for rows in (each.first + np.arange(each.rows) for each in part.shared if each.hub is None)
+    ]
+    transfers = np.concatenate(blocks, axis=1)
+    return transfers[:, np.argsort(transfers[0], kind="stable")]
+
+
 def _rows(
     agents: Ints, graph: Graph, terms: SharedTerms, hub: int | None, slots: Ints
 ) -> OwnedRows:

@@ -5,7 +5,7 @@ Little here needs NumPy or pydantic, so the launcher can look at a scenario quic
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from importlib.resources import files
 from os import PathLike
@@ -111,13 +111,43 @@ class Source:
                 parts.append(part)
         return key_path(tuple(parts))
 
-    def override(self, dotted: str, value: Any) -> None:
-        """Set a dotted key. An item of a list goes by its number, from 0, or by its name."""
+    def find(self, dotted: str | Key) -> Key:
+        """The parts of a dotted key. An item of a list goes by its number, from 0, or its name."""
+        if isinstance(dotted, tuple):
+            return dotted
         node: Any = self.data
         key: Key = ()
-        parts = dotted.split(".")
-        for depth, part in enumerate(parts, 1):
-            step = _step_into(node, part, f"{self.flag} {dotted}")
+        for part in str(dotted).split("."):
+            node = _editable(node, key) if key else node
+            key += (_step_into(node, part, f"{self.flag} {dotted}"),)
+            node = node.get(key[-1]) if isinstance(node, dict) else node[key[-1]]
+        return key
+
+    def changed(self, changes: Mapping[Any, Any]) -> "Source":
+        """A copy, with some keys set."""
+        document = replace(self.document, data=dict(self.data))
+        source = replace(self, document=document, overridden=[])
+        for key, value in self.copied(dict(changes)).items():
+            source.override(key, value)
+        source.overridden = list(dict.fromkeys(self.overridden + source.overridden))
+        return source
+
+    @staticmethod
+    def copied(data: Any) -> Any:
+        """Plain data and arrays are copied, since the caller may go on to change its own."""
+        if type(data) is dict:
+            return {key: Source.copied(value) for key, value in data.items()}
+        if isinstance(data, list | tuple):
+            return [item if type(item) is float else Source.copied(item) for item in data]
+        is_array = hasattr(data, "shape") and hasattr(data, "copy")
+        return data.copy() if is_array else data
+
+    def override(self, dotted: str | Key, value: Any) -> None:
+        """Set a key, given as `find` takes it."""
+        node: Any = self.data
+        key: Key = ()
+        parts = self.find(dotted)
+        for depth, step in enumerate(parts, 1):
             key += (step,)
             if depth == len(parts):
                 if isinstance(node, dict) and isinstance(value, str) and key in _SELECTORS:

@@ -11,7 +11,7 @@ from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats
 
 from .kinds import KINDS
-from .listed.agents import Roster
+from .listed.roster import Roster
 from .problem import Names, Problem
 from .resolved import resolved
 from .schema.fields import Model

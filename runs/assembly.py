@@ -1,7 +1,7 @@
 """Set-up: from a scenario to a method that is ready to start on this rank."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any
@@ -20,25 +20,39 @@ from dualprox.problems.build import build, collected_warnings
 from dualprox.problems.delays.base import Participants
 from dualprox.problems.listed.constraints import repeated_name
 from dualprox.problems.problem import Names, Problem
+from dualprox.problems.resolved import public_hashes
 from dualprox.problems.schema.fields import Mistake
 from dualprox.problems.schema.method_keys import keys_of_class
 from dualprox.problems.schema.models import Scenario
 from dualprox.problems.schema.registering import hidden_built_ins
 from dualprox.problems.schema.validation import located, validate
 from dualprox.problems.source import Source
+from dualprox.problems.structure import structure_of
 
 
 @dataclass(frozen=True)
-class Setup:
-    """Everything that one rank needs for a run."""
+class Reading:
+    """A scenario as one rank has read it. Only a network that stays up keeps its `structure`."""
 
     source: Source
     spec: Scenario
     problem: Problem
+    warnings: list[str]
+    structure: list[Any] | None
+
+    @property
+    def stays_up(self) -> bool:
+        return self.structure is not None
+
+
+@dataclass(frozen=True)
+class Setup(Reading):
+    """Everything that one rank needs for a run."""
+
     group: Group
     pace: Lockstep
     method: Method
-    warnings: list[str]
+    kind: type[Method]  # whose `create` made the method
 
     @property
     def name(self) -> str:
@@ -55,12 +69,25 @@ class Setup:
 
 def assemble(source: Source, transport: Transport, chosen: type[Method] | None = None) -> Setup:
     """Bad input raises the same InputError on every rank. `chosen` settles what `auto` means."""
+    return connect(read(source, transport), transport, chosen)
+
+
+def read(source: Source, transport: Transport, stays_up: bool = False) -> Reading:
     with transport.agreed(), collected_warnings() as warnings:
         spec = validate(Scenario, source)
         problem = build(spec, source, transport.rank, transport.size)
     _require_distinct_names(spec, source, problem, transport)
+    warnings += [*problem.warnings, *spec.delay_kind.warnings(transport.size), *hidden_built_ins()]
+    return Reading(source, spec, problem, warnings, structure_of(problem) if stays_up else None)
+
+
+def connect(
+    reading: Reading, transport: Transport, chosen: type[Method] | None = None, ticks: int = 0
+) -> Setup:
+    """Wire and scale the problem. `ticks` have passed already."""
+    source, spec, problem = reading.source, reading.spec, reading.problem
     transport.watch(spec.stop.rank_timeout_seconds, problem.name_rank)
-    names, delay = problem.names, spec.delay_kind
+    names = problem.names
     group = Group(problem.part, problem.placement, transport, problem.graph, names.__getitem__)
     if spec.method.name == registry.AUTO:
         kind = chosen or registry.built_in(
@@ -68,20 +95,49 @@ def assemble(source: Source, transport: Transport, chosen: type[Method] | None =
         )
     else:
         kind = registry.find(spec.method.name)
+    pace, method = _pace_and_method(reading, group, kind, ticks)
+    for objection in filter(None, transport.all_gather(method.objection())):
+        pace.close()
+        raise InputError(f"{source.where('method', 'name')}{objection}")
+    return Setup(**vars(reading), group=group, pace=pace, method=method, kind=kind)
+
+
+def restarted(setup: Setup, ticks: int) -> Setup:
+    """The same wiring and scaling, with a method that is yet to start."""
+    setup.group.traffic.drop_included()
+    pace, method = _pace_and_method(setup, setup.group, setup.kind, ticks)
+    return replace(setup, pace=pace, method=method)
+
+
+def _pace_and_method(
+    reading: Reading, group: Group, kind: type[Method], ticks: int
+) -> tuple[Lockstep, Method]:
+    source, spec, names = reading.source, reading.spec, reading.problem.names
+    delay, transport = spec.delay_kind, group.transport
     with transport.agreed():
         with located(source, "method"):
             options = _options(spec, kind, names)
         with located(source, "delay"):
-            pace = delay.pace(Participants(group, names, kind, spec.stop.max_iterations))
+            pace = delay.pace(Participants(group, names, kind, ticks))
     pace.connect()
     # Inner loops have to be well ahead of the outer one, but cannot beat rounding.
     accuracy = min(max(1e-4 * spec.stop.tolerance, 1e-13), 1e-8)
     settings = Settings(pace.rounds, accuracy, options, pace.bound, spec.stop.tolerance, pace.carry)
-    method = kind.create(group, settings)
-    for objection in filter(None, transport.all_gather(method.objection())):
-        raise InputError(f"{source.where('method', 'name')}{objection}")
-    warnings += [*problem.warnings, *delay.warnings(transport.size), *hidden_built_ins()]
-    return Setup(source, spec, problem, group, pace, method, warnings)
+    return pace, kind.create(group, settings)
+
+
+def require_same_copies(source: Source, transport: Transport) -> None:
+    """Ranks that disagreed on the network or on when to stop would wait for each other for ever."""
+    if transport.size == 1:
+        return
+    first, *others = transport.all_gather(public_hashes(source))
+    for rank, hashes in enumerate(others, 1):
+        for key in first:
+            if hashes[key] != first[key]:
+                raise InputError(
+                    f"{source.where(key)}this differs between ranks 0 and {rank}. "
+                    "Give every rank the same copy of the scenario, and the same settings."
+                )
 
 
 def _has_private_files(spec: Scenario) -> bool:

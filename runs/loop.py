@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
-
-import numpy as np
 
 from dualprox.agents.solvers.deadline import deadline
 from dualprox.core.arrays import Floats
+from dualprox.core.errors import InputError
+from dualprox.problems.schema.models import Stop
 
 from .assembly import Setup
 from .certificates import Certificate, Certifier
@@ -52,9 +53,20 @@ class Totals:
     reductions: int = 0
     ages: list[int] = field(default_factory=list)
 
+    def plus(self, other: "Totals", times: int = 1) -> "Totals":
+        pairs = zip(astuple(self)[:-1], astuple(other)[:-1], strict=True)
+        ages = [a + times * b for a, b in zip_longest(self.ages, other.ages, fillvalue=0)]
+        while ages and not ages[-1]:
+            ages.pop()
+        return replace(Totals(*(a + times * b for a, b in pairs)), ages=ages)
+
 
 class Loop:
-    """Drives one method to a verdict. Every rank takes the same decisions."""
+    """Drives a method to a verdict. Every rank takes the same decisions.
+
+    It outlasts a call, and a set-up. `k` counts all its iterations: the present call began at
+    `first`, the pace at `origin`, and the problem last changed at `changed_at`.
+    """
 
     def __init__(
         self,
@@ -63,30 +75,64 @@ class Loop:
         folder: Path | None = None,
         reference: Reference | None = None,
     ) -> None:
-        self.setup, self.hooks, self.folder, self.reference = setup, hooks, folder, reference
-        self.transport, self.stop = setup.transport, setup.spec.stop
-        self._asks_callback = bool(self.transport.max(hooks.callback is not None)[0])
+        self.setup, self.folder, self.transport = setup, folder, setup.transport
         save_every = setup.spec.checkpoint.every_seconds if folder else math.inf
-        self.timekeeper = Timekeeper(
-            self.transport, hooks.interrupted, self.stop.max_seconds, save_every
-        )
+        self.timekeeper = Timekeeper(self.transport, save_every)
+        self.k = self.ticks = self._observing = 0
+        self.earlier = Totals()  # what makes the counters' readings into the totals of this call
+        self.store: checkpoints.Store | None = None
+        self.begin(hooks, setup.spec.stop, time.perf_counter())
         with deadline(self.timekeeper.out_of_time):
-            setup.method.start()
-        self.monitor = Monitor(
-            setup.group, setup.method, self.stop.tolerance, setup.spec.results.private
-        )
+            self._start(setup, reference)
+
+    def begin(self, hooks: Hooks, stop: Stop, at: float) -> None:
+        """Begin a call, whose clock started at that moment."""
+        self.hooks, self.first, self.limit = hooks, self.k, self.k + stop.max_iterations
+        self.timekeeper.begin(hooks.interrupted, stop.max_seconds, at)
+        wishes = [hooks.callback is not None, stop.max_iterations, -stop.max_iterations]
+        self._asks_callback, most, least = self.transport.max(*wishes)
+        if most != -least:
+            raise InputError("max_iterations differs between the ranks. Give each the same.")
+        follow = bool(self.folder) and not self.setup.spec.results.private
+        self.trace = Trace(self.setup, follow)
+
+    def switch(self, setup: Setup, reference: Reference | None) -> None:
+        """Go on with another set-up, whose method is yet to start."""
+        before = self._readings()
+        self.setup.pace.close()
+        if self.store:
+            self.trace.merge()
+        self.trace.follow(setup)
+        self._observing = 0
+        self._start(setup, None)
+        shift = before.plus(self._readings(), -1)
+        self.earlier = self.earlier.plus(replace(shift, seconds=0.0))
+        self.reference = reference
+        self.earlier.reductions -= reference.reductions if reference else 0
+
+    def _start(self, setup: Setup, reference: Reference | None) -> None:
+        self.setup, self.reference, self.origin = setup, reference, self.k
+        self._observing += reference.reductions if reference else 0
+        setup.method.start()
+        self._judge_afresh()
+        self.sampler = Sampler(setup, writes_files=bool(self.folder))
+        if self.folder:
+            saves = self.store.generation if self.store else 0
+            self.store = checkpoints.Store(self.folder, setup)
+            self.store.generation = saves
+
+    def _judge_afresh(self) -> None:
+        setup, self.changed_at = self.setup, self.k
+        tolerance, private = setup.spec.stop.tolerance, setup.spec.results.private
+        self.monitor = Monitor(setup.group, setup.method, tolerance, private)
         self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
         self.divergence = Divergence(setup.method)
-        self.trace = Trace(setup, follow=bool(folder) and not setup.spec.results.private)
-        self.sampler = Sampler(setup, writes_files=bool(folder))
-        self.store = checkpoints.Store(folder, setup) if folder else None
-        self.k, self.earlier = 0, Totals()
 
     def resume(self) -> None:
         saved = self.store.load() if self.store else None
         if saved is not None:
             self.earlier = Totals(**saved["tally"])
-            self.k = self.earlier.iterations
+            self.k, self.earlier.iterations = self.earlier.iterations, 0
             self.trace.restore(saved["trace"])
 
     def run(self) -> tuple[Verdict, Residuals]:
@@ -103,19 +149,28 @@ class Loop:
         signals = self.timekeeper.own()
         return signals.halt or bool(signals.save_due)
 
+    def last_iteration(self) -> int:
+        return self.limit - self.origin
+
     def allowance(self) -> Floats:
-        return self.stop.tolerance * self.monitor.rows.size
+        return self.monitor.tolerance * self.monitor.rows.size
 
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
-        test = min(pace.next_test(self.k, method.check_every), self.stop.max_iterations)
+        due = self.changed_at + pace.next_test(self.k - self.changed_at, method.check_every)
+        test = min(due, self.limit)
         while not signals.halt:
             if signals.save_due:
                 self.save()
             start, began = self.k, time.perf_counter()
-            sample = self.sampler.next_sample(start)
-            stop = min(test, sample, start + self.timekeeper.burst(signals))
-            self.k = pace.advance(method, start, test if pace.picks_its_pauses else int(stop), self)
+            sample = self.first + self.sampler.next_sample(
+                start - self.first, start - self.changed_at
+            )
+            stop = int(min(test, sample, start + self.timekeeper.burst(signals)))
+            stop = test if pace.picks_its_pauses else stop
+            self.k = self.origin + pace.advance(
+                method, start - self.origin, stop - self.origin, self
+            )
             self.timekeeper.timed(self.k - start, time.perf_counter() - began)
             if pace.picks_its_pauses or self.k >= test or pace.dead_end:
                 return
@@ -147,8 +202,8 @@ class Loop:
             with self.sampler.uncounted():
                 (distance,) = self.transport.sum(self._own_shares(residuals.x)[1])
         return Progress(
-            iteration=self.k,
-            ticks=self.k + self.earlier.waited + self.setup.pace.extra_ticks,
+            iteration=self.k - self.first,
+            ticks=self.k - self.first + self.earlier.waited + self.setup.pace.extra_ticks,
             seconds=self.earlier.seconds + self.timekeeper.seconds,
             objective=residuals.objective,
             dual_objective=residuals.dual_objective,
@@ -161,7 +216,7 @@ class Loop:
         )
 
     def _verdict(self, residuals: Residuals) -> Verdict | None:
-        if reason := self.divergence.reason(residuals, self.k):
+        if reason := self.divergence.reason(residuals, self.k - self.changed_at):
             return Verdict("diverged", reason)
         interrupted = residuals.signals.interrupted
         if self._asks_callback:
@@ -177,35 +232,43 @@ class Loop:
             return Verdict("solved")
         if residuals.unresolved:
             return Verdict("diverged", UNRESOLVED)
-        if certificate := self.certifier.look(self.k, self.setup.method, residuals):
+        if certificate := self.certifier.look(
+            self.k - self.changed_at, self.setup.method, residuals
+        ):
             return Verdict(certificate.status, certificate=certificate)
-        if self.k >= self.stop.max_iterations:
+        if self.k >= self.limit:
             return Verdict("iteration_limit")
         if interrupted:
             return Verdict("interrupted")
         return Verdict("time_limit") if residuals.signals.out_of_time else None
 
+    def end(self) -> Totals:
+        """End a call, and save its state."""
+        readings = self._readings()
+        totals = self._totals(readings)
+        self.save(totals)
+        self.ticks += totals.iterations + totals.waited
+        self.earlier = Totals().plus(replace(readings, seconds=0.0), -1)
+        return totals
+
     def totals(self) -> Totals:
-        pace, traffic, earlier = self.setup.pace, self.setup.group.traffic, self.earlier
+        return self._totals(self._readings())
+
+    def _totals(self, readings: Totals) -> Totals:
+        return replace(self.earlier.plus(readings), iterations=self.k - self.first)
+
+    def _readings(self) -> Totals:
+        """The counters of the present set-up, and this call's clock."""
+        pace, traffic = self.setup.pace, self.setup.group.traffic
         control = traffic.control_messages - self.sampler.messages
         counts = traffic.in_steps.messages, traffic.in_steps.bytes, control
         sums, (slowest,) = self.transport.reduce(
             [*counts, *pace.age_counts()], [self.timekeeper.seconds]
         )
-        messages, size, control = (int(total) for total in sums[:3])
-        ages = np.zeros(max(len(sums) - 3, len(earlier.ages)), dtype=np.int64)
-        for part in (sums[3:].astype(np.int64), np.array(earlier.ages, dtype=np.int64)):
-            ages[: len(part)] += part
-        observing = self.sampler.reductions + (self.reference.reductions if self.reference else 0)
+        messages, size, control, *ages = (int(total) for total in sums)
+        reductions = self.transport.reductions - self.sampler.reductions - self._observing
         return Totals(
-            self.k,
-            earlier.waited + pace.extra_ticks,
-            earlier.seconds + float(slowest),
-            earlier.messages + messages,
-            earlier.bytes + size,
-            earlier.control_messages + control,
-            earlier.reductions + self.transport.reductions - observing,
-            np.trim_zeros(ages, "b").tolist(),
+            0, pace.extra_ticks, float(slowest), messages, size, control, reductions, ages
         )
 
     def save(self, totals: Totals | None = None) -> None:

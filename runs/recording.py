@@ -64,8 +64,8 @@ class Sampler:
             with self.uncounted():
                 self._until = _default_rounds(setup, writes_files or results.reference)
 
-    def next_sample(self, k: int) -> float:
-        return (k // self._every + 1) * self._every if k < self._until else math.inf
+    def next_sample(self, k: int, since_change: int) -> float:
+        return (k // self._every + 1) * self._every if since_change < self._until else math.inf
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
@@ -79,7 +79,7 @@ class Sampler:
 
 def _default_rounds(setup: Setup, studied: bool) -> int:
     # Each sample shows every rank some figures, which a private run keeps to the fewest.
-    if setup.spec.results.private or (not studied and setup.transport.size > 1):
+    if setup.spec.results.private or (not studied and (setup.transport.size > 1 or setup.stays_up)):
         return 0
     objective = setup.group.objective
     data = sum(np.size(each) for term in objective.terms for each in vars(term).values())

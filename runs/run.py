@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,14 @@ from dualprox.agents.methods.base import Method
 from dualprox.comms.transport import LocalTransport, Transport
 from dualprox.core.errors import InputError, LocalInputError
 from dualprox.problems.readers.text import files_read
-from dualprox.problems.resolved import public_hashes
 from dualprox.problems.schema.plugins import load_plugin
-from dualprox.problems.source import ScenarioLike, Source, open_source, stored_scenario
+from dualprox.problems.source import ScenarioLike, open_source, stored_scenario
 
-from .assembly import Setup, assemble
-from .loop import Hooks, Loop
-from .outcome import conclude
-from .reference import find_reference
+from .assembly import Setup, assemble, connect, read, require_same_copies
+from .loop import Hooks
 from .result import Result, agent_values
-from .solution import warm_start
+from .session import Session
+from .solution import earlier_iterates
 from .storage.manifest import manifest_path, shared_manifest
 from .storage.outputs import write_outputs
 from .storage.run_folder import RunFolder
@@ -45,6 +43,7 @@ class Job:
     announce: Callable[[Setup], None] | None = None
     # Whether every rank's result holds the agents' values, or only that of rank 0.
     everywhere: bool = True
+    stays_up: bool = False  # whether the problem may be changed after a solve
 
 
 def run(job: Job, transport: Transport) -> Result:
@@ -53,7 +52,7 @@ def run(job: Job, transport: Transport) -> Result:
     with transport.guarded(), np.errstate(all="ignore"), ExitStack() as stack:
         began = time.perf_counter()
         with files_read() as inputs:
-            setup = _prepare(job, transport)
+            setup = prepare(job, transport)
         with transport.agreed():
             earlier = None if job.warm_start is None else agent_values(job.warm_start)
         folder, out = None, job.out if isinstance(job.out, Path) else None
@@ -63,49 +62,42 @@ def run(job: Job, transport: Transport) -> Result:
         if job.announce:
             job.announce(setup)
         setup_seconds = time.perf_counter() - began
-        reference = find_reference(setup, job.hooks) if setup.spec.results.reference else None
-        loop = Loop(setup, job.hooks, folder.path if folder else None, reference)
+        session = Session(setup, job.hooks, folder.path if folder else None)
         if job.resume:
-            loop.resume()
+            session.loop.resume()
         elif earlier is not None:
-            warm_start(setup, earlier)
+            earlier_iterates(setup, earlier).give_to(setup)
         if folder and job.resume:
             folder.go_on(has_changes=bool(job.overrides) or job.scenario is not None)
         elif folder:
             folder.start_afresh()
-        verdict, residuals = loop.run()
-        totals = loop.totals()
-        setup.pace.close()
-        loop.save(totals)
-        result = conclude(loop, verdict, residuals, totals, setup_seconds, job.everywhere)
-        if reference:
-            result = replace(result, reference=reference.facts(result.trace))
+        result = session.solve(setup_seconds, job.everywhere)
+        session.setup.pace.close()
         if folder:
-            write_outputs(folder.path, result, loop)
+            write_outputs(folder.path, result, session.loop)
         return result
 
 
 def inspect(job: Job) -> Setup:
     """Everything up to the first iteration, in this process."""
     with np.errstate(all="ignore"):
-        setup = _prepare(job, LocalTransport())
+        setup = prepare(job, LocalTransport())
         setup.method.start()
     return setup
 
 
-def _prepare(job: Job, transport: Transport) -> Setup:
+def prepare(job: Job, transport: Transport) -> Setup:
     with transport.agreed():
         for path in job.plugins:
             load_plugin(path)
         source = open_source(_scenario(job), job.overrides)
-    if transport.size > 1:
-        _require_same_copies(source, transport)
+    require_same_copies(source, transport)
     # `auto` may choose otherwise than it did, but a checkpoint suits only the method that made it.
     saved = shared_manifest(manifest_path(Path(str(job.out))), transport) if job.resume else None
     with transport.agreed():
         chosen = _method_of(saved, job) if saved else None
     try:
-        return assemble(source, transport, chosen)
+        return connect(read(source, transport, job.stays_up), transport, chosen)
     except LocalInputError:
         raise  # looking for the override at fault takes every rank
     except InputError as error:
@@ -145,18 +137,6 @@ def _overrides_at_fault(job: Job, transport: Transport, chosen: type[Method] | N
         except InputError:
             continue
     return []
-
-
-def _require_same_copies(source: Source, transport: Transport) -> None:
-    """Ranks that disagreed on the network or on when to stop would wait for each other for ever."""
-    first, *others = transport.all_gather(public_hashes(source))
-    for rank, hashes in enumerate(others, 1):
-        for key in first:
-            if hashes[key] != first[key]:
-                raise InputError(
-                    f"{source.where(key)}this differs between ranks 0 and {rank}. "
-                    "Give every rank the same copy of the scenario, and the same settings."
-                )
 
 
 def _scenario(job: Job) -> ScenarioLike:

@@ -20,6 +20,7 @@ class Signals(NamedTuple):
     out_of_time: float = False
     save_due: float = False
     seconds_per_iteration: float = 0.0
+    overdue: float = -math.inf  # seconds past the deadline
 
     @property
     def halt(self) -> bool:
@@ -29,18 +30,14 @@ class Signals(NamedTuple):
 class Timekeeper:
     """This rank's clocks, and the user's wish to stop."""
 
-    def __init__(
-        self,
-        transport: Transport,
-        interrupted: Callable[[], bool],
-        max_seconds: float | None,
-        save_every: float,
-    ) -> None:
-        self._transport, self._interrupted = transport, interrupted
-        self._max_seconds = math.inf if max_seconds is None else max_seconds
-        self._save_every = save_every
-        self._started = self._saved_at = time.perf_counter()
+    def __init__(self, transport: Transport, save_every: float) -> None:
+        self._transport, self._save_every = transport, save_every
         self._timed, self._seconds_each = 0, 0.0
+        self.begin(bool, None, time.perf_counter())
+
+    def begin(self, interrupted: Callable[[], bool], max_seconds: float | None, at: float) -> None:
+        self._interrupted, self._started, self._saved_at = interrupted, at, at
+        self._max_seconds = math.inf if max_seconds is None else max_seconds
 
     @property
     def seconds(self) -> float:
@@ -51,15 +48,18 @@ class Timekeeper:
 
     def own(self) -> Signals:
         save_due = time.perf_counter() - self._saved_at >= self._save_every
-        return Signals(self._interrupted(), self.out_of_time(), save_due, self._seconds_each)
+        overdue = self.seconds - self._max_seconds
+        return Signals(self._interrupted(), overdue >= 0, save_due, self._seconds_each, overdue)
 
     def agreed(self) -> Signals:
         return Signals(*self._transport.max(*self.own()))
 
     def burst(self, signals: Signals) -> int:
         """How many iterations to make before the ranks next agree. It is the same on each."""
-        affordable = math.ceil(_AGREE_EVERY_SECONDS / max(signals.seconds_per_iteration, 1e-9))
-        return min(affordable, max(1, _GROWTH * self._timed))
+        # Half the time that is left, so that ever shorter bursts come up to a deadline.
+        seconds = min(_AGREE_EVERY_SECONDS, -signals.overdue / 2)
+        affordable = math.ceil(seconds / max(signals.seconds_per_iteration, 1e-9))
+        return max(1, min(affordable, _GROWTH * self._timed))
 
     def timed(self, iterations: int, seconds: float) -> None:
         self._timed += iterations

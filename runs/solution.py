@@ -1,6 +1,7 @@
 """The values of an answer, as flat arrays, and their use as the start of another run."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,10 @@ from dualprox.comms.wiring import owner_of
 from dualprox.core.arrays import Floats, Ints, spans, starts_of
 from dualprox.core.errors import InputError
 from dualprox.problems.problem import Names
+from dualprox.problems.schema.fields import suggestion
 
 from .assembly import Setup
+from .carrying import Iterates
 
 
 @dataclass
@@ -144,8 +147,8 @@ class AgentValues(Mapping[str, Fields]):
         return f"<x, theta and mu of {len(self):,} agents>"
 
 
-def warm_start(setup: Setup, earlier: AgentValues) -> None:
-    """Start each agent from the values that it had, where its name and sizes still match."""
+def earlier_iterates(setup: Setup, earlier: AgentValues) -> Iterates:
+    """For each agent, the values that it had, where its name and sizes still match."""
     group, old, names = setup.group, earlier.solution, setup.problem.names
     size = group.objective.size
     x = group.objective.elementwise.clip(np.zeros(size))
@@ -164,5 +167,30 @@ def warm_start(setup: Setup, earlier: AgentValues) -> None:
     new.x[target], new.mu[target] = old.x[origin], old.mu[origin]
     rows = new.row_counts[ours] * (old.row_counts[theirs] == new.row_counts[ours])
     new.theta[spans(new.row_starts[ours], rows)] = old.theta[spans(old.row_starts[theirs], rows)]
-    x, theta, mu = (np.where(np.isfinite(v), v, 0.0) for v in (new.x, new.theta, new.mu))
-    setup.method.start_from(x, group.project(theta), mu * group.objective.has_mu)
+    return Iterates(new.x, new.theta, new.mu)
+
+
+def with_x(setup: Setup, iterates: Iterates | None, given: Mapping[str, Any]) -> Iterates:
+    """The same iterates, in which some agents have another x."""
+    part, numbers, zeros = setup.group.part, setup.problem.names.numbers, 0 * setup.method.x
+    iterates = iterates or Iterates(zeros, np.zeros(len(part.rows.rhs)), zeros)
+    x, places = iterates.x.copy(), {agent: at for at, agent in enumerate(part.agents.tolist())}
+    with setup.transport.agreed():
+        for name, values in given.items():
+            if name not in numbers:
+                hint = suggestion(name, numbers)
+                raise InputError(f"warm_start: no agent is called {name!r}. {hint}")
+            if (place := places.get(numbers[name])) is not None:
+                size = int(part.shown[place])
+                x[part.starts[place] :][:size] = _checked_x(name, values, size)
+    return iterates._replace(x=x)
+
+
+def _checked_x(name: str, values: Any, size: int) -> Floats:
+    with suppress(TypeError, ValueError):
+        x = np.asarray(values, dtype=float).ravel()
+        if len(x) == size and np.isfinite(x).all():
+            return x
+    raise InputError(
+        f"warm_start: the x of {name!r} has length {size}. Give that many finite numbers."
+    )

@@ -38,11 +38,15 @@ class Trace:
     """Every rank keeps the rows. Multipliers stay with their owners until `merge` is called."""
 
     def __init__(self, setup: Setup, follow: bool) -> None:
-        self.setup = setup
         self.rows: list[Progress] = []
-        self._every = None if setup.pace.picks_its_pauses else setup.spec.results.every
         self.series: dict[str, dict[int, float]] = {}
-        group, count = setup.group, _FOLLOWED * follow
+        self._count = _FOLLOWED * follow
+        self.follow(setup)
+
+    def follow(self, setup: Setup) -> None:
+        self.setup = setup
+        self._every = None if setup.pace.picks_its_pauses else setup.spec.results.every
+        group, count = setup.group, self._count
         self._theta = np.arange(min(count, len(group.rhs)))
         self._mu = np.flatnonzero(group.objective.has_mu[: 100 * count])[:count]
         self._samples: dict[int, list[float]] = {}

@@ -22,6 +22,9 @@ class Lookout(Protocol):
     def urgent(self) -> bool:
         """Whether this rank wants to stop or to save."""
 
+    def last_iteration(self) -> int:
+        """No rank may go beyond this one."""
+
     def allowance(self) -> Floats:
         """How far each owned row may be off."""
 

@@ -31,10 +31,9 @@ class Free(Lockstep):
 
     picks_its_pauses = True
 
-    def __init__(self, group: Group, faults: Faults, bound: int, limit: int) -> None:
+    def __init__(self, group: Group, faults: Faults, bound: int) -> None:
         super().__init__(group, bound)
         self.rounds = self.network = FreeRounds(group.exchange, group.traffic, bound, faults)
-        self.limit = limit
         self._first: int | None = None
 
     def carry(self, members: Members, exchange: Exchange, width: int) -> Rounds:
@@ -60,7 +59,8 @@ class Free(Lockstep):
             return bool(urgent or first + leader >= (stop if unsettled else soonest))
 
         mark = traffic.mark()
-        network.run(method.step, Motion(ballot, carries), self.limit - first)
+        limit = lookout.last_iteration() if lookout else stop
+        network.run(method.step, Motion(ballot, carries), limit - first)
         traffic.count_steps(mark)
         self.made = network.clock
         return first + int(self.group.transport.max(network.clock)[0])

@@ -13,7 +13,7 @@ from dualprox.core.arrays import Bools, Floats, ratio
 from ..part import Part
 from ..solvers.conditioning import weakest_curvatures
 from .network import Network
-from .sizes import FAR, INFINITE, LOOSELY, Data, find_sizes, negligible
+from .sizes import FAR, INFINITE, LOOSELY, Data, Sizes, find_sizes, negligible
 
 
 class Units(NamedTuple):
@@ -33,7 +33,21 @@ class Scaling:
 
     def __init__(self, part: Part, exchange: Exchange, traffic: Traffic) -> None:
         self._part, self._exchange, self._traffic = part, exchange, traffic
-        self.sizes = find_sizes(part, Network(exchange))
+        self.sizes = self._sizes_of_units = find_sizes(part, Network(exchange))
+        self.is_outdated = False  # then the sizes may steer a method, but must give no verdict
+
+    def outdate(self, part: Part) -> None:
+        """The same structure has new values."""
+        self._part, self.is_outdated = part, True
+
+    def renew(self) -> bool:
+        """Find the sizes of the new values. True if they are so different that the units go too."""
+        self.sizes, self.is_outdated = find_sizes(self._part, Network(self._exchange)), False
+        if not self._exchange.transport.max(_far_apart(self.sizes, self._sizes_of_units))[0]:
+            return False
+        self._sizes_of_units = self.sizes
+        vars(self).pop("units", None)
+        return True
 
     @cached_property
     def units(self) -> Units:
@@ -109,6 +123,11 @@ class Scaling:
         totals = self._exchange.transport.sum(*(each.sum() for each in logs), *map(len, logs))
         pairs = zip(totals, totals[len(logs) :], strict=False)
         return [math.exp(total / count) if count else 0.0 for total, count in pairs]
+
+
+def _far_apart(one: Sizes, other: Sizes) -> bool:
+    pairs = (one.variables, other.variables), (one.gradients, other.gradients)
+    return any((np.maximum(a, b) > LOOSELY * np.minimum(a, b)).any() for a, b in pairs)
 
 
 def _unusual(factors: Floats) -> Floats:

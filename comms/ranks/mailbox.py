@@ -64,6 +64,10 @@ class Mailbox:
             self.watchdog.look(since)
         self.stop_listening()
 
+    @property
+    def is_listening(self) -> bool:
+        return bool(self._receives)
+
     def stop_listening(self) -> None:
         while self._receives:
             _, request = self._receives.popitem()

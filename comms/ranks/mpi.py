@@ -5,9 +5,10 @@ import pickle
 import sys
 import time
 import traceback
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -45,9 +46,11 @@ class MpiTransport(Transport):
         self._farewell, self._guarding = Farewell(self.comm), False
         pids = self._pids_on_host()
         self.watchdog = Watchdog(self.comm, self.abort, patience, pids, self._farewell.heard)
-        self._persistent: list[MPI.Prequest] = []
+        self._channels: list[weakref.finalize[..., Any]] = []
         self._mailboxes: list[Mailbox] = []
         self._next_tag = _FIRST_CHANNEL_TAG
+        held = self._farewell, self._mailboxes, self._channels, (self.comm, self._exit)
+        self._release = weakref.finalize(self, _release, *held)
 
     def _copy(self, comm: MPI.Intracomm) -> MPI.Intracomm:
         (copy, copying), since = comm.Idup(), time.monotonic()
@@ -78,16 +81,19 @@ class MpiTransport(Transport):
         tag = self._new_tag()
         requests = [self.comm.Recv_init(data, peer, tag) for peer, data in receives.items()]
         requests += [self.comm.Send_init(data, peer, tag) for peer, data in sends.items()]
-        self._persistent += requests
         start, wait = MPI.Prequest.Startall, self.wait
 
         def swap() -> None:
             start(requests)
             wait(requests)
 
+        # A network that stays up is wired again and again, so a channel goes with its last user.
+        self._channels[:] = [channel for channel in self._channels if channel.alive]
+        self._channels.append(weakref.finalize(swap, _free, requests))
         return swap
 
     def mailbox(self, inbox_sizes: dict[int, int]) -> Mailbox:
+        self._mailboxes[:] = [mailbox for mailbox in self._mailboxes if mailbox.is_listening]
         self._mailboxes.append(Mailbox(self.comm, self._new_tag(), inbox_sizes, self.watchdog))
         return self._mailboxes[-1]
 
@@ -141,7 +147,7 @@ class MpiTransport(Transport):
         return f", on {self.watchdog.describe(self.rank)}"
 
     @contextmanager
-    def guarded(self) -> Iterator[None]:
+    def guarded(self, stay_open: bool = False) -> Iterator[None]:
         if self._guarding:
             yield
             return
@@ -150,7 +156,7 @@ class MpiTransport(Transport):
             yield
         except (InputError, WriteError) as error:
             # Usually every rank has it. One that does not hears these words, and ends the job.
-            self._close(f"error: {self.watchdog.describe(self.rank)}: {error}")
+            self._leave(f"error: {self.watchdog.describe(self.rank)}: {error}", stay_open)
             raise
         except AgentError as error:
             self.abort(f"error: {error}")
@@ -159,16 +165,17 @@ class MpiTransport(Transport):
             details = "" if expected else traceback.format_exc()
             who = self.watchdog.describe(self.rank)
             self.abort(f"{details}error: {who} failed with {type(error).__name__}: {error}")
-        self._close()
+        finally:
+            self._guarding = False
+        if not stay_open:
+            self._leave("", stay_open)
 
-    def _close(self, error: str = "") -> None:
+    def _leave(self, error: str, stay_open: bool) -> None:
         self.wait([*self._farewell.say(error), self._exit.Ibarrier()])
-        for mailbox in self._mailboxes:
-            mailbox.stop_listening()
-        for request in self._persistent:
-            request.Free()
-        self.comm.Free()
-        self._exit.Free()
+        if stay_open:
+            self._farewell.listen()
+        else:
+            self._release()
 
     def abort(self, message: str) -> NoReturn:
         """End every rank: the others would wait for this one for ever."""
@@ -177,6 +184,28 @@ class MpiTransport(Transport):
         unlink_shared_memory()
         MPI.COMM_WORLD.Abort(1)
         os._exit(1)
+
+
+def _free(handles: Sequence[MPI.Prequest | MPI.Intracomm]) -> None:
+    for handle in () if MPI.Is_finalized() else handles:
+        handle.Free()
+
+
+def _release(
+    farewell: Farewell,
+    mailboxes: list[Mailbox],
+    channels: Sequence[Callable[[], object]],
+    comms: Sequence[MPI.Intracomm],
+) -> None:
+    """It waits for no other rank, so it may run whenever the transport is deleted."""
+    if MPI.Is_finalized():
+        return
+    farewell.stop_listening()
+    for mailbox in mailboxes:
+        mailbox.stop_listening()
+    for free_channel in channels:
+        free_channel()
+    _free(comms)
 
 
 def _parts(messages: Mapping[int, bytes | bytearray]) -> Iterator[tuple[int, memoryview]]:

@@ -25,8 +25,17 @@ class Farewell:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm, self._words = comm, bytearray(_FAREWELL_BYTES)
+        self.listen()
+
+    def listen(self) -> None:
+        comm, self._words[:] = self._comm, bytes(_FAREWELL_BYTES)
         self._hearing = comm.Irecv(self._words, (comm.rank - 1) % comm.size, _FAREWELL_TAG)
         self._leaving = False
+
+    def stop_listening(self) -> None:
+        if self._hearing:
+            self._hearing.Cancel()
+            self._hearing.Wait()
 
     def say(self, error: str) -> list[MPI.Request]:
         """The requests that complete once this rank has spoken, and has heard."""

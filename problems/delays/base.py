@@ -25,7 +25,7 @@ class Participants:
     group: Group
     names: Names
     method: type[Method]
-    max_iterations: int
+    ticks: int = 0  # that have passed before this pace begins, in a network that stays up
 
 
 class DelayKind(ABC):

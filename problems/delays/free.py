@@ -36,7 +36,7 @@ class FreeDelay(Model, DelayKind):
     def pace(self, who: Participants) -> Lockstep:
         faults, late = self._faults(who), who.method.uses_late_information
         if late and who.group.transport.size > 1:
-            return Free(who.group, faults, self.bound, who.max_iterations)
+            return Free(who.group, faults, self.bound)
         return WaitingInRealTime(who.group, faults, self.bound * late)
 
     def _faults(self, who: Participants) -> Faults:

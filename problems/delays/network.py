@@ -71,7 +71,7 @@ class NetworkDelay(Model, DelayKind):
         return ticks_of_a_round(group, self._network(group, names))
 
     def pace(self, who: Participants) -> Lockstep:
-        network, group = self._network(who.group, who.names), who.group
+        network, group = self._after(who.ticks)._network(who.group, who.names), who.group
         if not who.method.uses_late_information:
             return WaitingOnNetwork(group, network)
         if who.method.asks_each_member:
@@ -83,6 +83,22 @@ class NetworkDelay(Model, DelayKind):
                 "Lower the bound, the latency or the slowness."
             )
         return BoundedOnNetwork(group, network, bound)
+
+    def _after(self, ticks: int) -> Self:
+        """The same network for a clock that starts later, with draws of its own."""
+        cuts = [
+            cut.model_copy(
+                update={"start": max(cut.start - ticks, 0), "until": _less(cut.until, ticks)}
+            )
+            for cut in self.cuts
+        ]
+        return (
+            self.model_copy(
+                update={"cuts": [cut for cut in cuts if cut.until != 0], "seed": self.seed + ticks}
+            )
+            if ticks
+            else self
+        )
 
     def _network(self, group: Group, names: Names) -> links.Network:
         slow = {names.find(name, "slow", name): ticks for name, ticks in self.slow.items()}
@@ -114,6 +130,10 @@ class NetworkDelay(Model, DelayKind):
             for cut in self.cuts
             if cut.until is None
         ]
+
+
+def _less(tick: int | None, ticks: int) -> int | None:
+    return None if tick is None else max(tick - ticks, 0)
 
 
 def _numbered(cut: LinkCut, group: Group, names: Names, *key: str | int) -> links.Cut:

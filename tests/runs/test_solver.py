@@ -1,0 +1,172 @@
+"""dualprox.Solver: one set-up, many solves, and new values between them."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+from threads import on_threads
+
+import dualprox
+from dualprox.problems.source import open_source
+from dualprox.runs.loop import Hooks
+from dualprox.runs.run import Job, prepare
+from dualprox.runs.session import Session
+
+NEW = {
+    "shared.balance.equals": 10,
+    "agents.uc2.set.upper": 120,
+    "agents.user1.cost.linear": -15.0,
+    "agents.uc1.cost.constant": 7,
+}
+METHODS = ["dpg", "pdhg", "admm", "asyn-admm", "newton"]
+
+
+def assert_same_answer(result, fresh):
+    assert result.status == fresh.status == "solved"
+    assert result.objective == pytest.approx(fresh.objective, rel=1e-5)
+    assert result.x == pytest.approx(fresh.x, rel=1e-3, abs=1e-2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_two_calls_make_the_steps_of_one(method):
+    settings = {"method": method, "stop.tolerance": 0, "delay.bound": 2}
+    solver = dualprox.Solver("market", overrides=settings)
+    first, second = solver.solve(max_iterations=2), solver.solve(max_iterations=3)
+    whole = dualprox.solve("market", overrides=settings | {"stop.max_iterations": 5})
+    assert (first.iterations, second.iterations) == (2, 3)
+    assert second.x.tolist() == whole.x.tolist()
+    assert first.ticks + second.ticks == whole.ticks
+    assert first.traffic.bytes + second.traffic.bytes == whole.traffic.bytes
+    assert second.trace["iteration"][-1] == 3
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("topology", ["ring", "star"])
+def test_new_values_keep_the_wiring_and_give_the_new_answer(method, topology):
+    settings = {"method": method, "topology": topology}
+    solver = dualprox.Solver("market", overrides=settings)
+    solver.solve()
+    exchange = solver._session.setup.group.exchange
+    solver.update(NEW)
+    assert_same_answer(solver.solve(), dualprox.solve("market", overrides=NEW))
+    assert solver._session.setup.group.exchange is exchange
+    solver.update({"agents.uc2.cost.square": 0.02})  # read again, with the values from before
+    both = NEW | {"agents.uc2.cost.square": 0.02}
+    assert_same_answer(solver.solve(), dualprox.solve("market", overrides=both))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes"),
+    [
+        ({"market": {"random": 30}}, {"market.demand": 40}),
+        ("day", {"grid.periods.load": [0.7] * 24}),
+        ("learning", {"learning.ridge": 3.0}),
+        ("market", {"topology": "path", "method": "admm"}),
+    ],
+)
+def test_any_kind_takes_an_update(scenario, changes):
+    solver = dualprox.Solver(scenario)
+    before = solver.solve()
+    solver.update(changes)
+    assert_same_answer(solver.solve(), dualprox.solve(scenario, overrides=changes))
+    assert before.status == "solved"
+
+
+@pytest.mark.parametrize("method", ["admm", "pdhg", "newton"])
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_values_of_another_size_are_judged_by_their_own(method, factor):
+    def values(scale):
+        return {
+            "agents.a.cost.linear": -3 * scale,
+            "agents.b.cost.linear": scale,
+            "shared.sum.equals": 5 * scale,
+        }
+
+    agents = [{"name": name, "cost": {"type": "quadratic", "square": 0.5}} for name in "ab"]
+    scenario = {"agents": agents, "shared": [{"name": "sum", "terms": {"a": 1, "b": 1}}]}
+    solver = dualprox.Solver(scenario, overrides=values(1 / factor) | {"method": method})
+    solver.solve()
+    solver.update(values(factor))
+    result = solver.solve()
+    assert result.status == "solved"
+    assert result.x / factor == pytest.approx([4.5, 0.5], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"shared.balance.equals": np.nan}, "NaN"),
+        ({"shared.balance.equals": [1.0, 2.0]}, "wrong shape"),
+        ({"agents.uc1.set.lower": 200}, "box is empty"),
+        ({"agents.uc1.cost.linear": True}, "expected a number"),
+        ({"agents.uc1.cost.linear": np.inf}, "infinite"),
+        ({"agents.uc9.cost.linear": 1}, "no item 'uc9'"),
+        ({"method": "fast-dpg"}, "transfers"),
+    ],
+)
+def test_a_bad_update_leaves_the_solver_as_it_was(changes, words):
+    solver, twin = (dualprox.Solver("market", overrides={"method": "admm"}) for _ in range(2))
+    solver.solve(max_iterations=7), twin.solve(max_iterations=7)
+    with pytest.raises(dualprox.InputError, match=words):
+        solver.update({"agents.uc2.set.upper": 100} | changes)
+    assert solver.solve().x.tolist() == twin.solve().x.tolist()
+
+
+def test_one_ranks_bad_update_is_refused_on_all():
+    def job(transport):
+        session = Session(prepare(Job("market", stays_up=True), transport), Hooks())
+        with pytest.raises(dualprox.InputError, match="NaN"):
+            session.update({"agents.user3.cost.linear": 1.0 if transport.rank else np.nan})
+        session.update(NEW)
+        return session.solve(0.0)
+
+    for result in on_threads(2, job):
+        assert_same_answer(result, dualprox.solve("market", overrides=NEW))
+
+
+def test_the_callers_arrays_stay_its_own():
+    scenario, side = open_source("market").data, np.array([10.0])
+    solver = dualprox.Solver(scenario)
+    solver.update({"shared.balance.equals": side})
+    side[0], scenario["agents"][0]["cost"]["linear"] = np.nan, np.nan
+    solver.update({"topology": "star"})
+    fresh = dualprox.solve("market", overrides={"shared.balance.equals": 10})
+    assert_same_answer(solver.solve(), fresh)
+
+
+def test_an_infeasible_problem_does_not_spoil_the_next():
+    solver = dualprox.Solver("market", overrides={"shared.balance.equals": 1000})
+    assert solver.solve().status == "infeasible"
+    solver.update({"shared.balance.equals": 0})
+    assert_same_answer(solver.solve(), dualprox.solve("market"))
+
+
+def test_starts_of_the_callers_choice():
+    solver = dualprox.Solver("market", overrides={"method": "pdhg"})
+    first = solver.solve()
+    assert solver.solve().iterations == 0
+    assert solver.solve(warm_start=False).iterations == first.iterations
+    assert solver.solve(warm_start=first).iterations == 0
+    assert solver.solve(warm_start={"uc1": [50]}, max_iterations=0).agents["uc1"].x == [50]
+    with pytest.raises(dualprox.InputError, match="has length 1"):
+        solver.solve(warm_start={"uc1": [1, 2]})
+
+
+@pytest.mark.parametrize("method", ["admm", "pdhg"])
+def test_memory_does_not_grow(method):
+    solver = dualprox.Solver("market", overrides={"method": method, "topology": "star"})
+
+    def held_after(solves):
+        for step in range(solves):
+            solver.update({"shared.balance.equals": float(step)})
+            solver.solve(max_iterations=1)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before, after = held_after(30), held_after(60)
+    finally:
+        tracemalloc.stop()
+    assert after - before < 60 * 200
