@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dualprox.runs.trace import Progress
     from dualprox.solver import Solver
     from dualprox.solving import Delay, resume, solve
+    from dualprox.sweeping import sweep
 
 __all__ = [
     "AgentError",
@@ -28,6 +29,7 @@ __all__ = [
     "register",
     "resume",
     "solve",
+    "sweep",
 ]
 __version__ = "1.1.0"
 
@@ -43,6 +45,7 @@ _HOMES = {
     "register": "problems.schema.registering",
     "resume": "solving",
     "solve": "solving",
+    "sweep": "sweeping",
 }
 
 

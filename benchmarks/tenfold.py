@@ -1,19 +1,13 @@
 """Ten times the size should cost about ten times as much, in the work around the solver too."""
 
-import io
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import redirect_stderr
-from pathlib import Path
 from statistics import median
 
 from measuring import Rows, at_most
 
 import dualprox
-from dualprox.cli.starting import Launch
-from dualprox.cli.sweeping import run_sweep
-from dualprox.studies.sweep_plan import Plan, combinations
 
 # Sorting, caches and the collector make linear work a little dearer at a larger size.
 _ABOUT_TEN = 12
@@ -27,12 +21,10 @@ def _tenfold(work: str, seconds: Callable[[int], float], size: int) -> str:
 
 
 def _sweep_seconds(runs: int) -> float:
-    points = combinations([f"market.demand=1..{runs}"])
-    plan = Plan("market-table", ["stop.max_iterations=0"], [], points)
-    # Each run would say that it met its limit.
-    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+    demands, idle = {"market.demand": range(1, runs + 1)}, {"stop.max_iterations": 0}
+    with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        run_sweep(plan, Launch(), Path(folder), overwrite=False, quiet=True, report=False)
+        dualprox.sweep("market-table", demands, overrides=idle, out=folder)
         return time.perf_counter() - began
 
 

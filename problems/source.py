@@ -34,7 +34,7 @@ _PLUGINS = Path(str(files("dualprox"))) / "examples"
 # The scenario as it ran, in a run's folder.
 RESOLVED = "resolved.yaml"
 # The keys that say which other keys of their section apply.
-_SELECTORS = (("method", "name"), ("topology", "type"), ("delay", "type"))
+SELECTORS = (("method", "name"), ("topology", "type"), ("delay", "type"))
 
 
 def shipped() -> dict[str, Path]:
@@ -150,7 +150,7 @@ class Source:
         for depth, step in enumerate(parts, 1):
             key += (step,)
             if depth == len(parts):
-                if isinstance(node, dict) and isinstance(value, str) and key in _SELECTORS:
+                if isinstance(node, dict) and isinstance(value, str) and key in SELECTORS:
                     self._drop_what_no_longer_applies(node, key, value)
                 node[step] = self._with_local_paths(key, value)
             else:

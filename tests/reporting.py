@@ -22,3 +22,11 @@ def reported(scenario, **overrides):
 
 def lines(figure, panel=0):
     return [line.get_xydata().T for line in figure.axes[panel].lines]
+
+
+def pair(**keys):
+    """Two agents whose outputs add up to 2. Dual ascent is exact with a step of 1."""
+    cost = {"type": "quadratic", "square": 1}
+    agents = [{"name": "a", "cost": cost}, {"name": "b", "cost": cost}]
+    agents[0]["constraints"] = [{"terms": {"a": 1, "b": 1}, "equals": 2}]
+    return {"agents": agents, "method": "dpg", "stop": {"max_iterations": 60}} | keys

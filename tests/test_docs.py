@@ -111,7 +111,7 @@ def test_a_study_of_methods(capsys, monkeypatch):
         else:
             assert_agrees(shown, output)
     drawn = {path.stem for path in Path("methods/figures").glob("*.pdf")}
-    assert drawn == {"rounds", "bytes", "effort"}
+    assert drawn == {"rounds", "bytes"}
     for name in re.findall(r"\{(faults/.*)\}", blocks(page, "latex")[0]):
         assert Path(name).is_file()
     assert Path("faults/summary.tex").read_text().count("5 solved") == 2

@@ -1,4 +1,4 @@
-"""Carrying out a sweep: each run in turn, so that no failure and no Ctrl-C loses the others."""
+"""A sweep from the command line: starting each run, Ctrl-C, and what the user is told."""
 
 import os
 import re
@@ -6,11 +6,12 @@ import shlex
 import signal
 import sys
 import tempfile
-import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from textwrap import wrap
 from typing import TextIO
@@ -22,25 +23,26 @@ from dualprox.comms.ranks import world
 from dualprox.core.errors import InputError
 from dualprox.core.wording import MISSING, counted
 from dualprox.problems.schema.models import Scenario
-from dualprox.problems.schema.plugins import load_plugin
 from dualprox.problems.schema.validation import validate
-from dualprox.problems.source import open_source, parse_settings
+from dualprox.runs.result import ending
 from dualprox.runs.run import Job, inspect
-from dualprox.studies import sweep as sweeps
-from dualprox.studies.latex import tabular
-from dualprox.studies.sweep import Row, Sweep, SweepRun
-from dualprox.studies.sweep_opening import open_sweep
-from dualprox.studies.sweep_plan import Plan, Point
-from dualprox.studies.sweep_table import COLUMNS, Column, Summary, summarise, variants_of
+from dualprox.studies.report.choices import Choices
+from dualprox.studies.sweeps import folder as sweeps
+from dualprox.studies.sweeps.folder import Row, Sweep, SweepRun
+from dualprox.studies.sweeps.opening import open_sweep
+from dualprox.studies.sweeps.plan import Plan, in_order
+from dualprox.studies.sweeps.running import Failure, Runner, require_a_valid_run
+from dualprox.studies.sweeps.table import COLUMNS, Column, Summary, summarise
+from dualprox.studies.sweeps.tuning import best_of, doubts
+from dualprox.studies.sweeps.values import Point
 
 _STOPPED = EXIT_CODES["interrupted"]
 _WORST_FIRST = (FAILED, EXIT_CODES["diverged"], _STOPPED, 0)
 _CODES = EXIT_CODES | {sweeps.FAILED: FAILED, sweeps.PENDING: _STOPPED}
-_UNFINISHED = (sweeps.PENDING, sweeps.FAILED, "interrupted")
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1}
-_REFRESHES, _REFRESH_SECONDS = 20, 60.0
 _COLUMNS = {
     "iterations": Column("iterations"),
+    "rounds_to_error": COLUMNS["rounds_to_error"],
     "ticks": Column("ticks"),
     "objective": Column("objective", ".7g"),
     "price": Column("price", ".5g"),
@@ -50,125 +52,91 @@ _COLUMNS = {
 }
 
 
-def run_sweep(
-    plan: Plan, launch: Launch, out: Path | None, overwrite: bool, quiet: bool, report: bool
-) -> int:
+@dataclass(frozen=True)
+class Command:
+    """What was typed, beside the plan. `request` is what all runs have in common."""
+
+    request: Request
+    launch: Launch
+    figures: Choices | None  # None for no report
+
+    def at(self, point: Point) -> Request:
+        varied = (f"{key}={point[key]}" for key in in_order(point))
+        return replace(self.request, settings=[*self.request.settings, *varied], quiet=True)
+
+
+def run_sweep(plan: Plan, command: Command) -> int:
     """Returns the exit code."""
     if world.is_launched():
         raise InputError("a sweep starts its own ranks. Leave out mpirun, and give -n.")
-    _require_a_valid_run(plan, launch)
-    with open_sweep(plan, out, overwrite) as sweep:
-        return _carry_out(sweep, plan, launch, quiet, report)
+    require_a_valid_run(plan, partial(_check, plan, command))
+    if command.figures:
+        command.figures.check(plan.keys, plan.points)
+    for warning in plan.warnings():
+        complain(warning, "warning")
+    out = command.request.out
+    with open_sweep(plan, Path(out) if out else None, command.request.overwrite) as sweep:
+        return _carry_out(sweep, plan, command)
 
 
-def _carry_out(sweep: Sweep, plan: Plan, launch: Launch, quiet: bool, report: bool) -> int:
-    runner, stopped = _Runner(plan, launch, sweep, quiet), True
+def _check(plan: Plan, command: Command, point: Point) -> None:
+    launch = command.launch
+    validate(Scenario, plan.source_at(point))
+    if launch.ranks != "auto":
+        rank_count(command.at(point), launch)
+    # Other hosts may hold private files that this one lacks, or more memory.
+    if launch == Launch(launch.ranks):
+        inspect(Job(plan.scenario, plan.overrides_at(point)))
+
+
+def _carry_out(sweep: Sweep, plan: Plan, command: Command) -> int:
+    runner, stopped = _Runner(plan, sweep, command), True
+    runner.tell(f"{sweep.name}: {counted(len(sweep.runs), 'run')}")
     with suppress(KeyboardInterrupt), _stop_requests() as requested:
         stopped = runner.run_all(requested)
-    rows = [sweep.row(entry) for entry in sweep.runs]
-    sweep.save()
-    sweep.write_summary(rows)
-    variants = variants_of(sweep, rows)
-    sweep.write_latex(tabular(summarise(sweep, variants, COLUMNS)))
-    page = None
-    if report and not stopped:
-        from dualprox.studies.report.writing import write_report
+    rows, page = runner.conclude(), None
+    runner.tell("\n".join(["", *_table(summarise(sweep, best_of(sweep, rows), _COLUMNS)), ""]))
+    if not stopped:
+        for doubt in doubts(sweep, rows):
+            complain(doubt, "warning")
+        if command.figures:
+            from dualprox.studies.report.writing import write_report
 
-        page = write_report(sweep.folder)
-    if not quiet:
-        table = _table(summarise(sweep, variants, _COLUMNS))
-        say("\n".join(["", *table, "", *_closing(sweep, rows, stopped, page)]))
+            page = write_report(sweep.folder, command.figures)
+    runner.tell("\n".join(_closing(sweep, rows, stopped, page)))
     if stopped:
         return _STOPPED
     if runner.refused == len(rows):
         return BAD_INPUT
-    return min((_CODES.get(row["status"], FAILED) for row in rows), key=_WORST_FIRST.index)
+    # Tuning is meant to try steps that are too short or too long.
+    statuses = {r["status"] for r in rows if r.get("best", 1) or r["status"] == sweeps.FAILED}
+    return min((_CODES.get(status, FAILED) for status in statuses), key=_WORST_FIRST.index)
 
 
-def _require_a_valid_run(plan: Plan, launch: Launch) -> None:
-    """A mistake that every run shares is told once, before anything is written."""
-    for path in plan.plugins:
-        load_plugin(Path(path))
-    mistakes = []
-    for point in plan.points:
-        try:
-            settings = parse_settings(plan.settings_at(point))
-            validate(Scenario, open_source(plan.scenario, settings))
-            if launch.ranks != "auto":
-                rank_count(Request(plan.scenario, plan.settings_at(point)), launch)
-            # Other hosts may hold private files that this one lacks, or more memory.
-            if launch == Launch(launch.ranks):
-                inspect(Job(plan.scenario, settings))
-        except InputError as error:
-            mistakes.append(_as_varied(str(error), point))
-            continue
-        except (Exception, SystemExit):
-            pass  # the user's own code has failed, which is for that run to report
-        return
-    raise InputError(mistakes[0])
+class _Runner(Runner):
+    """Starts each run as `dualprox run` would, and tells how it ended."""
 
-
-def _as_varied(message: str, point: Point) -> str:
-    """A run knows its varied keys only as --set."""
-    for key in point:
-        message = message.replace(f"--set {key}", f"--vary {key}")
-    return message
-
-
-class _Runner:
-    """Makes each unfinished run of a sweep, and tells how it ended."""
-
-    def __init__(self, plan: Plan, launch: Launch, sweep: Sweep, quiet: bool) -> None:
-        self.plan, self.launch, self.sweep = plan, launch, sweep
-        self.tell: Callable[[str], None] = (lambda text: None) if quiet else say
-        self.quiet, self.refused = quiet, 0
+    def __init__(self, plan: Plan, sweep: Sweep, command: Command) -> None:
+        super().__init__(plan, sweep)
+        self.command, self.quiet, self.refused = command, command.request.quiet, 0
         self._warned: set[str] = set()
-        self._unsummarised, self._summarised_at = 0, time.monotonic()
 
-    def run_all(self, stop_requested: Callable[[], bool]) -> bool:
-        """Returns whether the sweep was stopped."""
-        runs = self.sweep.runs
-        rows = [self.sweep.row(entry) for entry in runs]
-        self.tell(f"{self.sweep.name}: {counted(len(runs), 'run')}")
-        for place, entry in enumerate(runs):
-            heading = f"[{place + 1}/{len(runs)}] {entry.label}"
-            if rows[place]["status"] not in _UNFINISHED:
-                self.tell(f"{heading}: skipped, finished earlier")
-                continue
-            self.tell(heading + " (resumed)" * self.sweep.can_resume(entry))
-            self._attempt(entry)
-            row = rows[place] = self.sweep.row(entry)
-            self._refresh_summary(rows)
-            self._tell_outcome(entry, row)
-            if stop_requested() or row["status"] == "interrupted":
-                return True
-        return False
-
-    def _refresh_summary(self, rows: list[Row]) -> None:
-        """Not after every quick run of a long sweep, since each time writes all the rows."""
-        self._unsummarised += 1
-        waited = time.monotonic() - self._summarised_at
-        if self._unsummarised >= len(rows) / _REFRESHES or waited > _REFRESH_SECONDS:
-            self.sweep.write_summary(rows)
-            self._unsummarised, self._summarised_at = 0, time.monotonic()
-
-    def _attempt(self, entry: SweepRun) -> None:
-        plan, folder = self.plan, self.sweep.folder / entry.folder
-        self.sweep.forget_failure(entry)
-        if self.sweep.can_resume(entry):
-            request = Request(None, [], plan.plugins, str(folder), quiet=True)
-        else:
-            entry.begin(plan.fingerprint(entry.values))
-            settings = plan.settings_at(entry.values)
-            request = Request(
-                plan.scenario, settings, plan.plugins, str(folder), overwrite=True, quiet=True
-            )
-        self.sweep.save_change(entry)
-        code, errors = _start_and_listen(request, self.launch)
+    def make(self, entry: SweepRun, resume: bool) -> Failure | None:
+        folder = str(self.sweep.folder / entry.folder)
+        request = replace(self.command.at(entry.values), out=folder, overwrite=not resume)
+        if resume:
+            request = replace(request, scenario=None, settings=[])
+        code, errors = _start_and_listen(request, self.command.launch)
         self._pass_on_warnings(errors)
         self.refused += code == BAD_INPUT
-        if code in (FAILED, BAD_INPUT):
-            self.sweep.record_failure(entry, _as_varied(_cause(errors), entry.values), errors)
+        return Failure(_cause(errors), errors) if code in (FAILED, BAD_INPUT) else None
+
+    def tell(self, text: str) -> None:
+        if not self.quiet:
+            say(text)
+
+    def tell_start(self, place: int, note: str) -> None:
+        self.tell(f"[{place + 1}/{len(self.sweep.runs)}] {self.sweep.runs[place].label}{note}")
 
     def _pass_on_warnings(self, errors: str) -> None:
         """Once each, as most runs of a sweep have the same ones."""
@@ -177,12 +145,12 @@ class _Runner:
                 self._warned.add(message)
                 complain(message, word)
 
-    def _tell_outcome(self, entry: SweepRun, row: Row) -> None:
-        if row["status"] == sweeps.FAILED or (self.quiet and row["cause"]):
+    def tell_outcome(self, entry: SweepRun, row: Row) -> None:
+        if row["status"] == sweeps.FAILED or (self.quiet and row["cause"] and not self.plan.tuned):
             complain(f"{entry.label}: {row['cause']}", row["status"])
         elif row["iterations"] is not None:
             took = f"{counted(row['iterations'], 'iteration')}, {row['seconds']:.3g} s"
-            self.tell(f"      {row['status']} after {took}")
+            self.tell(f"      {ending(row)} after {took}")
             if row["status"] in ("infeasible", "unbounded"):
                 self.tell(f"      {one_line(row['cause'])}")
 
@@ -254,7 +222,7 @@ def _table(summary: Summary) -> list[str]:
 
 
 def _closing(sweep: Sweep, rows: list[Row], stopped: bool, page: Path | None) -> list[str]:
-    counts = Counter(row["status"] for row in rows)
+    counts = Counter(map(ending, rows))
     folder = shlex.quote(str(sweep.folder))
     return [
         ", ".join(f"{count:,} {status}" for status, count in counts.items()),

@@ -28,6 +28,7 @@ _RESERVED = {
     "delay": ("none", "worst", "trace", "random", "free"),
     "method": ("auto", "dpg", "asyn-dpg", "fast-dpg", "pdhg"),
 }
+_AS_GIVEN: dict[tuple[str, str], Any] = {}
 
 
 def register(role: Role, name: str) -> Callable[[Factory], Factory]:
@@ -45,9 +46,16 @@ def register(role: Role, name: str) -> Callable[[Factory], Factory]:
             registry.add(name, factory)
         else:
             REGISTERED[role][name] = factory
+        _AS_GIVEN[role, name] = factory
         return factory
 
     return remember
+
+
+def registered() -> dict[tuple[str, str], Any]:
+    """The user's classes and functions as they wrote them, by role and name."""
+    own: dict[str, Collection[str]] = {**REGISTERED, "method": registry.OWN}
+    return {(role, name): each for (role, name), each in _AS_GIVEN.items() if name in own[role]}
 
 
 def hidden_built_ins() -> list[str]:

@@ -1,12 +1,26 @@
-"""Which keys of a section lapse when --set gives it another type, or names another method."""
+"""Which keys of a section go with which method or type, when a setting chooses another."""
 
 from typing import Any
 
+from dualprox.agents.methods import registry
+
 from ..delays.known import DELAYS
 from .fields import keys_by_type
-from .method_keys import methods_with, takes
+from .method_keys import keys_of, methods_with, takes
 from .models import TOPOLOGIES
 from .plugins import REGISTERED
+
+
+def lacks(section: str, given: Any, key: str) -> bool:
+    """Whether the method or type that this section names is known to have no such key."""
+    selector = "name" if section == "method" else "type"
+    kind = given.get(selector) if isinstance(given, dict) else given
+    if section == "method":
+        name = kind or registry.AUTO
+        return name in (registry.AUTO, *registry.names()) and key not in keys_of(name).model_fields
+    if not isinstance(kind, str) or kind in REGISTERED.get(section, ()):
+        return False
+    return key not in keys_by_type(DELAYS if section == "delay" else TOPOLOGIES).get(kind, [key])
 
 
 def lapses(section: str, kind: str, key: str, value: Any) -> bool:

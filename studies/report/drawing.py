@@ -18,7 +18,7 @@ from dualprox.core.arrays import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9")
 BLUE, GREY = COLOURS[0], "#707070"
 _DASHES = ((), (5, 1.5), (1, 1.2), (6, 1.5, 1, 1.5), (2.5, 2.5), (9, 2), (4, 1, 1, 1, 1, 1), (3, 1))
-WIDTH = 7.2  # inches: the text width of a two-column journal
+WIDTH, COLUMN_WIDTH = 7.2, 3.5  # inches: the text of a two-column journal, and one column
 _FONT = "DejaVu Sans"  # it comes with matplotlib, so figures look alike everywhere
 # Axes overflow when they pad or place ticks around numbers near the largest float.
 _LARGEST = 1e100
@@ -56,9 +56,9 @@ def house_style() -> AbstractContextManager[None]:
 
 
 def panels(
-    rows: int = 1, columns: int = 1, height: float = 2.9, **sharing: Any
+    rows: int = 1, columns: int = 1, height: float = 2.9, width: float = WIDTH, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
 
 
@@ -139,7 +139,11 @@ def legend_below(
     figure: Figure, lines: Sequence[Artist], labels: Sequence[str], columns: int = 0
 ) -> None:
     """By default, as many columns as fit. The figure grows, so that the panels keep their size."""
-    columns = columns or max(1, min(len(labels), 112 // (max(map(len, labels)) + 11)))
+    room = int(112 * figure.get_figwidth() / WIDTH) + 3  # in characters; the last needs no gap
+    fitting = max(1, room // (max(map(len, labels)) + 11))
+    columns = columns or -(-len(labels) // -(-len(labels) // fitting))  # in rows of even length
+    for line, text in zip(lines, labels, strict=True):
+        line.set_label(text)
     figure.legend(lines, labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(labels) // columns))
 

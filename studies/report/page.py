@@ -5,9 +5,15 @@ import html
 import io
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from dualprox.runs.storage.files import csv_text
+
+from .figure_data import figure_data
+
+Rows = Iterable[Sequence[Any]]
 PAGE = "report.html"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TONES = {"solved": "good", "finished": "good"} | dict.fromkeys(
@@ -62,7 +68,9 @@ class Page:
         body = "".join(line(row, "td") for row in rows)
         self._parts.append(f'<div class="table"><table>\n{line(head, "th")}{body}</table></div>')
 
-    def figure(self, name: str, figure: Figure, caption: str) -> None:
+    def figure(self, name: str, figure: Figure, caption: str, data: Rows | None = None) -> None:
+        """`data` are the figure's numbers, for one that knows more of them than it shows."""
+        self.images[f"{name}.csv"] = csv_text(data or figure_data(figure)).encode()
         for kind in ("png", "pdf"):
             content = io.BytesIO()
             # Without a date, the same results give the same files.

@@ -73,7 +73,10 @@ def _multipliers(data: Simulations) -> Figure:
         upper.set_title(_TITLES[rule])
         rounds_from_zero(lower, _ROUND, history.rounds)
         for axes, table in ((upper, history.theta), (lower, history.mu)):
-            lines = [curve(axes, history.rounds, y, **pen(i)) for i, y in enumerate(table.T)]
+            lines = [
+                curve(axes, history.rounds, table[:, place], label=name, **pen(place))
+                for place, name in enumerate(data.names)
+            ]
     all_axes[0].set_ylabel(r"multiplier $\theta_i(k)$")
     all_axes[2].set_ylabel(r"multiplier $\mu_i(k)$")
     legend_below(figure, lines, data.names)
@@ -87,16 +90,16 @@ def _psi(data: Simulations) -> Figure:
     for axes in (value, error):
         count_along(axes, _ROUND, log=True)
     rounds, lines = data.histories["paper"].rounds, []
+    labels = [r"$\Psi$, paper's step", r"$\Psi$, local steps", "$P$, paper's step", "Theorem 1"]
     for place, history in enumerate(data.histories.values()):
         lines.append(curve(value, rounds, history.psi, **pen(place)))
-        curve(error, rounds, history.psi - data.psi_star, **pen(place))
+        curve(error, rounds, history.psi - data.psi_star, label=labels[place], **pen(place))
     lines.append(curve(value, rounds, data.smooth, **pen(2)))
     lines.append(curve(error, rounds, data.bounds[0] / rounds.clip(1), color=GREY, linewidth=_THIN))
     for name, level, rise in ((r"\Psi^*", data.psi_star, 4), (r"P(\lambda^*)", data.p_star, -11)):
         text, end = f"${name}$ = {level:,.2f}", (rounds[-1], level)
         value.annotate(text, end, (0, rise), textcoords="offset points", ha="right")
     value.margins(y=0.12)
-    labels = [r"$\Psi$, paper's step", r"$\Psi$, local steps", "$P$, paper's step", "Theorem 1"]
     legend_below(figure, lines, labels, columns=len(labels))
     return figure
 
@@ -104,18 +107,23 @@ def _psi(data: Simulations) -> Figure:
 def _delays(data: Simulations) -> Figure:
     figure, all_axes = panels(1, 2, height=3.1, sharex=True, sharey=True)
     delays, last = _delays_of(data), max(each.rounds[-1] for each in data.errors.values())
+    names = [f"$D$ = {delay}" for delay in delays]
     top = 3 * max(data.bounds.values())
     all_axes[0].set(yscale="log", ylabel=_ERROR, ylim=(LAST_ERROR, top))
     for axes, rule in zip(all_axes, RULES, strict=True):
         axes.set_title(_TITLES[rule])
         count_along(axes, _ROUND, log=True)
         runs = [data.errors[rule, delay] for delay in delays]
-        lines = [curve(axes, each.rounds, each.error, **pen(i)) for i, each in enumerate(runs)]
+        lines = [
+            curve(axes, each.rounds, each.error, label=names[place], **pen(place))
+            for place, each in enumerate(runs)
+        ]
     for place, delay in enumerate(delays):
         # The theorem holds for k = K + 1, with K at least 1 and at least D/2.
         rounds = np.array([max(1, math.ceil(delay / 2)) + 1, last])
-        curve(all_axes[0], rounds, data.bounds[delay] / rounds, linewidth=_THIN, **pen(place))
+        bound, name = data.bounds[delay] / rounds, f"Theorem 2, {names[place]}"
+        curve(all_axes[0], rounds, bound, label=name, linewidth=_THIN, **pen(place))
     lines.append(Line2D([], [], color=GREY, linewidth=_THIN))
-    labels = [*(f"$D$ = {delay}" for delay in delays), "thin: Theorem 2"]
+    labels = [*names, "thin: Theorem 2"]
     legend_below(figure, lines, labels, columns=len(labels))
     return figure

@@ -13,6 +13,7 @@ from matplotlib.ticker import PercentFormatter
 
 from dualprox.core.arrays import Floats, evenly_spaced
 
+from ..stored import Columns
 from .drawing import (
     BLUE,
     GREY,
@@ -29,7 +30,6 @@ from .drawing import (
     samples,
 )
 from .layout import layout
-from .stored import Columns
 
 _MOST_NAMED_AGENTS = 24
 _MOST_AGE_BARS = 60
@@ -99,7 +99,9 @@ def multipliers(table: Columns) -> Figure | None:
             _recorded(axes, rounds, each[2], **pen(number)) for number, each in enumerate(series)
         ]
         labels = [label(agent, 22) + f" {index}" * indexed for agent, index, _ in series]
-        axes.legend(lines, labels, loc="center left", bbox_to_anchor=(1.01, 0.5))
+        for line, text in zip(lines, labels, strict=True):
+            line.set_label(text)
+        axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
     return figure
 
 

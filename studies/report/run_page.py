@@ -7,10 +7,10 @@ from dualprox.core.wording import MISSING, number
 from dualprox.problems.kinds.view import MOST_ROWS, NO_ANSWER, View, view_of
 from dualprox.runs.result import ending, read_result
 
+from ..stored import Columns, read_columns, read_network, read_trace, showing
 from . import run_figures as figures
 from .page import Page
 from .section import AnswerSection
-from .stored import Columns, read_columns, read_network, read_trace, showing
 
 Data = dict[str, Any]
 

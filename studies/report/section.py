@@ -13,10 +13,10 @@ from dualprox.core.arrays import Floats, Ints
 from dualprox.problems.kinds.view import MOST_ROWS
 from dualprox.runs.storage.ledger import Ledger
 
+from ..stored import Columns, read_columns
 from . import drawing, run_figures
 from .layout import layout
 from .page import Page
-from .stored import Columns, read_columns
 
 _CHARACTERS_ACROSS = 96
 # A table is not cut short of the hours of a day, of which there may be 25.

@@ -1,111 +1,182 @@
-"""The figures of a sweep. Runs that differ only in a seed are one curve: a median, in a band."""
+"""A sweep's curves laid over each other. Runs that differ only in a seed are a median in a band."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, NullFormatter
 
-from dualprox.core.arrays import Floats, evenly_spaced
+from dualprox.core.arrays import Floats
 
-from ..sweep_table import COLUMNS, METHOD_KEYS, Variant
-from .drawing import bars, count_along, curve, label, legend_below, panels, pen, samples
-from .stored import Columns
+from .bands import BLOWN_UP, Course, band
+from .choices import Choices, Clock
+from .drawing import COLUMN_WIDTH, count_along, curve, legend_below, panels, pen, samples
+from .sweep_lines import Line
 
 # Where the longest run is this many times the shortest, only a log axis shows both.
 _WIDE_RANGE = 10
-_HEADROOM = 1e3
-_LONGEST_NAME = 52
-_MOST_BAND_POINTS = 400
-
-# A variant, and the trace of each of its runs.
-Curves = list[tuple[Variant, list[Columns]]]
+# How far the view reaches above the sound runs, to show another one leave.
+_HEADROOM = 30
+_HEAD = ("panel", "series", "quantity", "run")
 
 
-def overlay(curves: Curves, errors: dict[str, str], clock: str, unit: str) -> Figure:
-    """A panel for each column in `errors`, under its title, against the column `clock`."""
-    figure, all_axes = panels(1, len(errors), sharex=True)
-    ends = [np.median([t[clock].max(initial=1) for t in traces]) for _, traces in curves]
-    wide = max(ends) > _WIDE_RANGE * min(ends)
-    for axes, (error, title) in zip(all_axes, errors.items(), strict=True):
-        axes.set(yscale="log", ylabel=title)
-        count_along(axes, unit, log=wide)
-        if clock == "bytes":
-            axes.xaxis.set_major_formatter(EngFormatter(unit="B"))
-        lines = [
-            _draw(axes, traces, clock, error, place, max(ends))
-            for place, (_, traces) in enumerate(curves)
-        ]
-        solved = [t[error] for variant, traces in curves if variant.solved for t in traces]
-        _keep_in_view(axes, solved, [t[error] for _, traces in curves for t in traces])
-    variants = [variant for variant, _ in curves]
-    marks = (_mark(variant) for variant in variants)
-    legend_below(figure, lines, [a + b for a, b in zip(_names(variants), marks, strict=True)])
-    return figure
+class Overlay:
+    """One figure, with its numbers as a table and the notes that its marks call for."""
+
+    def __init__(
+        self, groups: dict[str, list[Line]], errors: dict[str, str], clock: Clock, choices: Choices
+    ) -> None:
+        """It has a panel for each group of lines and each column in `errors`, under its title."""
+        self.table: list[Sequence[Any]] = [[*_HEAD, clock.column, "value", "lower", "upper"]]
+        self.notes: set[str] = set()
+        self._clock = clock
+        # A name keeps its pen from panel to panel.
+        names = list(dict.fromkeys(line.name for lines in groups.values() for line in lines))
+        self._pens = {name: pen(place) for place, name in enumerate(names)}
+        cells = [(title, column) for title in groups for column in errors]
+        self.figure, all_axes, across = _grid(len(groups), len(errors), choices.columns)
+        scale = choices.x_scale or _suitable_scale(groups, clock)
+        for place, (axes, (title, column)) in enumerate(zip(all_axes, cells, strict=True)):
+            is_lowest = place + across >= len(cells)
+            _lay_x_axis(axes, clock, choices.labels.get("x", clock.title) * is_lowest, scale)
+            axes.set_title(title)
+            if len(errors) > 1 or not place % across:
+                axes.set_ylabel(choices.labels.get("y", errors[column]))
+            self._panel(axes, title, groups[title], column)
+        for first in range(len(errors)):
+            _share_view(all_axes[first :: len(errors)])
+        if any(names):
+            handles = [Line2D([], [], **look) for look in self._pens.values()]
+            legend_below(self.figure, handles, names)
+
+    def _panel(self, axes: Axes, title: str, lines: list[Line], column: str) -> None:
+        courses = {line: line.courses(self._clock.column, column) for line in lines}
+        every = [course for own in courses.values() for course in own]
+        if not every:
+            return
+        axes.set_yscale("linear" if any((course.y < 0).any() for course in every) else "log")
+        floor, ceiling = _extent(every, axes.get_yscale() == "log")
+        end = max(course.x[-1] for course in every)
+        for line, own in courses.items():
+            look, cells = self._pens[line.name], (title, line.name, column)
+            if len(own) > 1:
+                self._seeds(axes, [_landed(each, floor) for each in own], ceiling, look, cells)
+            # Alone, or among seeds whose median would hide it.
+            for (row, trace), course in zip(line.runs, own, strict=False):
+                if len(own) == 1 or course.fate == BLOWN_UP:
+                    self.table += _rows((*cells, row["folder"]), course.x, course.y)
+                    style = look | {"linewidth": 0.5} if len(own) > 1 else look
+                    dots = samples(axes, trace["iteration"], course.x, end) * (len(own) == 1)
+                    self._run(axes, course, (floor, ceiling), dots, style)
+        if math.isfinite(ceiling):
+            axes.set_ylim(top=ceiling)
+
+    def _run(
+        self, axes: Axes, course: Course, view: Sequence[float], dots: list[int], look: Any
+    ) -> None:
+        floor, ceiling = view
+        x, y = _until_above(_landed(course, floor), ceiling)
+        curve(axes, x, y, [dot for dot in dots if dot < len(x)], **look)
+        if course.fate == BLOWN_UP:
+            self._mark(axes, x, y, "x", look, "A cross ends a run that blew up.")
+        elif course.y[-1] == 0 < y[-1]:
+            self._mark(axes, x, y, "v", look, "A triangle ends a run that reached exactly 0.")
+
+    def _mark(self, axes: Axes, x: Floats, y: Floats, marker: str, look: Any, note: str) -> None:
+        axes.scatter(x[-1:], y[-1:], 16, look["color"], marker=marker, lw=1, clip_on=False)
+        self.notes.add(note)
+
+    def _seeds(
+        self, axes: Axes, courses: list[Course], ceiling: float, look: Any, cells: Sequence[str]
+    ) -> None:
+        x, (lower, median, upper) = band(courses, axes.get_yscale() == "log")
+        self.table += _rows((*cells, "median"), x, median, lower, upper)
+        # The edges end at different places, so the band is a polygon: out along one, and back.
+        outline = np.r_[x, x[::-1]], np.minimum(np.r_[lower, upper[::-1]], ceiling)
+        shown = np.isfinite(outline[1]) & ((outline[0] > 0) | (axes.get_xscale() != "log"))
+        if shown.any():
+            axes.fill(outline[0][shown], outline[1][shown], color=look["color"], alpha=0.2, lw=0)
+        curve(axes, *_until_above(Course(x, median, np.nan), ceiling), **look)
+        self.notes.add(
+            "A line is the median over the seeds, and its band runs between the quartiles. "
+            "Each ends when its share of the seeds has finished."
+        )
 
 
-def _draw(
-    axes: Axes, traces: list[Columns], clock: str, error: str, place: int, end: float
-) -> Artist:
-    look = pen(place)
-    if len(traces) == 1:
-        x, y = traces[0][clock], traces[0][error]
-        return curve(axes, x, y, samples(axes, traces[0]["iteration"], x, end), **look)
-    x, (low, median, high) = band([(trace[clock], trace[error]) for trace in traces])
-    shown = x > 0 if axes.get_xscale() == "log" else x >= 0
-    axes.fill_between(x[shown], low[shown], high[shown], color=look["color"], alpha=0.2, lw=0)
-    return curve(axes, x, median, **look)
+def _rows(cells: Sequence[str], x: Floats, *columns: Floats) -> Iterator[Sequence[Any]]:
+    for values in np.column_stack([x, *columns]).tolist():
+        if not all(map(math.isnan, values[1:])):
+            # A CSV file has no number for a quartile that has blown up.
+            numbers = ("inf" if value == math.inf else value for value in values)
+            yield [*cells, *numbers, *[None] * (3 - len(columns))]
 
 
-def band(series: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    """The quartiles of several curves, at points of them all. One that has ended stays level."""
-    x = np.unique(np.concatenate([each for each, _ in series]))
-    x = x[evenly_spaced(len(x), _MOST_BAND_POINTS)]
-    # A log axis has no place for an exact 0, so it counts as the least error that was seen.
-    least = min(y[y > 0].min(initial=np.inf) for _, y in series)
-    logs = [
-        np.interp(x, own[known], np.log(np.maximum(y[known], least)))
-        for own, y in series
-        if np.isfinite(least) and (known := np.isfinite(y)).any()
-    ]
-    if not logs:
-        return x, np.full((3, len(x)), np.nan)
-    return x, np.percentile(np.exp(logs), [25, 50, 75], axis=0)
+def _grid(groups: int, errors: int, columns: int | None) -> tuple[Figure, list[Axes], int]:
+    """A figure, its panels row by row, and how many stand side by side."""
+    count = groups * errors
+    if columns == 1:
+        height = 2.3 if count == 1 else 0.3 + 1.55 * count
+        return *panels(count, 1, height, COLUMN_WIDTH), 1
+    across = errors if errors > 1 else 2 if count == 4 else min(count, 3)
+    rows = -(-count // across)
+    figure, all_axes = panels(rows, across, 2.9 if rows == 1 and across < 3 else 0.3 + 2 * rows)
+    for spare in all_axes[count:]:
+        spare.remove()
+    return figure, all_axes[:count], across
 
 
-def _keep_in_view(axes: Axes, solved: list[Floats], every: list[Floats]) -> None:
-    """A run that diverges must not squeeze the solved ones into a sliver."""
-    top = max((np.nanmax(values, initial=0) for values in solved), default=0)
-    if 0 < _HEADROOM * top < axes.get_ylim()[1]:
-        least = min(values[values > 0].min(initial=top) for values in every)
-        axes.set_ylim(least / 3, _HEADROOM * top)
+def _suitable_scale(groups: dict[str, list[Line]], clock: Clock) -> str:
+    for lines in groups.values():
+        sound = [line for line in lines if not line.variant.is_broken] or lines
+        ends = [np.median([t[clock.column].max(initial=1) for _, t in e.runs]) for e in sound]
+        if max(ends) > _WIDE_RANGE * min(ends):
+            return "log"
+    return "linear"
 
 
-def _names(variants: list[Variant]) -> list[str]:
-    """With the keys, if there is room for them in every name."""
-    names = [", ".join(map(_setting, variant.values.items())) for variant in variants]
-    if max(map(len, names)) > _LONGEST_NAME:
-        names = [", ".join(variant.values.values()) for variant in variants]
-    return [label(name or "median", _LONGEST_NAME) for name in names]
+def _lay_x_axis(axes: Axes, clock: Clock, title: str, scale: str) -> None:
+    count_along(axes, title, log=scale == "log")
+    if clock.column == "bytes":
+        axes.xaxis.set_major_formatter(EngFormatter(unit="B"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _setting(item: tuple[str, str]) -> str:
-    """A method's name speaks for itself."""
-    return item[1] if item[0] in METHOD_KEYS else "=".join(item)
+def _extent(courses: list[Course], log: bool) -> tuple[float, float]:
+    """The least value to show and, if some run blows up, the greatest. It must not squeeze all."""
+    if not log:
+        return 0.0, math.inf
+    floor = min(course.y[course.y > 0].min(initial=math.inf) for course in courses)
+    sound = [course.y[:2] if course.fate == BLOWN_UP else course.y for course in courses]
+    top = max(np.nanmax(values, initial=0) for values in sound)
+    has_ceiling = top > 0 and any(course.fate == BLOWN_UP for course in courses)
+    return floor if math.isfinite(floor) else 0.0, _HEADROOM * top if has_ceiling else math.inf
 
 
-def _mark(variant: Variant) -> str:
-    return "" if variant.solved else f" ({label(variant.status, 40)})"
+def _landed(course: Course, floor: float) -> Course:
+    """A log axis has no place for 0, so a run that ends there goes down to the floor instead."""
+    ended = np.logical_and.accumulate(course.y[::-1] == 0)[::-1]
+    return course._replace(y=np.where(ended, floor, course.y))
 
 
-def effort(variants: list[Variant], keys: Sequence[str]) -> Figure:
-    figure, all_axes = panels(1, len(keys), height=0.8 + 0.22 * len(variants), sharey=True)
-    for axes, key in zip(all_axes, keys, strict=True):
-        bars(axes, _names(variants), [variant.quartiles(key)[1] for variant in variants], "{:,}")
-        axes.margins(x=0.25 * len(keys))
-        # Each bar carries its number, and long names leave no room for a scale as well.
-        axes.set(title=COLUMNS[key].title, xticks=[])
-        axes.spines["bottom"].set_visible(False)
-    return figure
+def _until_above(course: Course, ceiling: float) -> tuple[Floats, Floats]:
+    """The curve as far as where it leaves the view for good."""
+    x, y = course.x, course.y
+    inside = np.flatnonzero(y <= ceiling)
+    if not inside.size or (last := inside[-1]) == len(y) - 1 or np.isnan(y[last + 1]):
+        return x, np.minimum(y, ceiling)
+    share = np.log(ceiling / y[last]) / np.log(y[last + 1] / y[last]) if y[last] > 0 else 1
+    crossing = x[last] + share * (x[last + 1] - x[last])
+    return np.r_[x[: last + 1], crossing], np.r_[np.minimum(y[: last + 1], ceiling), ceiling]
+
+
+def _share_view(all_axes: list[Axes]) -> None:
+    """Panels of one quantity get one range, so that heights can be compared."""
+    drawn = [axes for axes in all_axes if axes.lines and axes.get_yscale() == "log"]
+    if drawn:
+        lows, highs = zip(*(axes.get_ylim() for axes in drawn), strict=True)
+        for axes in drawn:
+            axes.set_ylim(min(lows), max(highs))

@@ -5,119 +5,137 @@ from pathlib import Path
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, evenly_spaced
-from dualprox.core.wording import number
+from dualprox.core.errors import InputError
+from dualprox.core.wording import counted, listed, number
+from dualprox.runs.result import ending
 
-from ..sweep import LATEX, SUMMARY, Row, Sweep, read_sweep
-from ..sweep_table import COLUMNS, Variant, summarise, variants_of
-from . import sweep_figures as figures
-from .drawing import drawable
+from ..stored import showing
+from ..sweeps.folder import LATEX, SUMMARY, Row, Sweep, read_sweep
+from ..sweeps.table import COLUMNS, summarise
+from ..sweeps.tuning import best_of, doubts
+from ..sweeps.variants import Variant
+from .choices import CLOCKS, Choices, require_among
+from .drawing import drawable, label
 from .page import Page
-from .stored import Columns, read_trace, showing
+from .sweep_figures import Overlay
+from .sweep_lines import MOST_LINES, Line, panels_of, thinned
 
-_MOST_ROWS, _MOST_CURVES, _MOST_BARS = 500, 12, 40
-# Each figure's column of the trace, its axis, and what that means.
-_CLOCKS = {
-    "rounds": ("iteration", "round", "A round is one exchange between neighbours."),
-    "ticks": ("ticks", "tick", "Ticks are simulated time, which counts the waiting too."),
-    "bytes": (
-        "bytes",
-        "data sent",
-        "The bytes are what all agents sent, less set-up and stopping.",
-    ),
-}
-_BAND = (
-    " A line is the median over the seeds, and its band runs between the quartiles. "
-    "A run that has ended keeps its last value."
-)
+_MOST_ROWS = 500
+_TITLES = {"residual": "primal residual", "dual_residual": "dual residual", "objective": "cost"}
+
+Groups = dict[str, list[Line]]
 
 
-def sweep_page(folder: Path) -> Page:
+def sweep_page(folder: Path, choices: Choices) -> Page:
     sweep = read_sweep(folder)
+    choices.check(sweep.keys, [entry.values for entry in sweep.runs])
     page, rows = Page("sweep", sweep.name), []
     for entry in sweep.runs:
         with showing(folder / entry.folder):
             rows.append(sweep.row(entry))
             summarise(sweep, [Variant({}, [entry], rows[-1:])], COLUMNS)  # finds a damaged figure
-    variants = variants_of(sweep, rows)
-    page.text(f"Varying {', '.join(sweep.keys)}.")
-    counts = Counter(row["status"] for row in rows)
+    variants = best_of(sweep, rows)
+    if choices.panels and not any(choices.panels in each.values for each in variants):
+        raise InputError(f"the runs of each {choices.panels} are one line. Choose another key.")
+    varied = [key for key in sweep.keys if key not in sweep.tuned]
+    asked = {"Varying": varied, "Tuning": sweep.tuned}
+    page.text(" ".join(f"{verb} {', '.join(keys)}." for verb, keys in asked.items() if keys))
+    counts = Counter(map(ending, rows))
     page.facts({"runs": number(len(rows))} | {key: number(n) for key, n in counts.items()})
-    _tables(page, sweep, variants, rows)
-    _curves(page, sweep, [v for v in variants if any(row["iterations"] for row in v.rows)])
-    _effort(page, [variant for variant in variants if variant.solved])
+    for doubt in doubts(sweep, rows)[:_MOST_ROWS]:
+        page.text(f"Warning: {doubt}", "warning")
+    _table(page, sweep, variants)
+    _curves(page, sweep, [v for v in variants if any(r["iterations"] for r in v.rows)], choices)
+    _causes(page, variants)
     return page
 
 
-def _tables(page: Page, sweep: Sweep, variants: list[Variant], rows: list[Row]) -> None:
+def _table(page: Page, sweep: Sweep, variants: list[Variant]) -> None:
     summary = summarise(sweep, variants, COLUMNS)
     page.table(summary.head, summary.lines[:_MOST_ROWS], summary.left)
     cut = f"The first {_MOST_ROWS} lines are shown. " * (len(variants) > _MOST_ROWS)
     latex = f", and {LATEX} has this table as LaTeX" * (sweep.folder / LATEX).exists()
     page.text(f"{summary.note} {cut}{SUMMARY} lists every run{latex}.".lstrip(), "note")
-    runs = zip(sweep.runs, rows, strict=True)
+
+
+def _causes(page: Page, variants: list[Variant]) -> None:
+    runs = (run for each in variants for run in zip(each.entries, each.rows, strict=True))
     if causes := [[entry.label, row["cause"]] for entry, row in runs if row["cause"]]:
         page.heading("Runs that were not solved")
         page.table(["run", "cause"], causes[:_MOST_ROWS], left=2)
 
 
-def _curves(page: Page, sweep: Sweep, variants: list[Variant]) -> None:
+def _curves(page: Page, sweep: Sweep, variants: list[Variant], choices: Choices) -> None:
     page.heading("Convergence")
-    places = evenly_spaced(len(variants), _MOST_CURVES)
-    curves = [(variants[p], _traces(sweep, variants[p])) for p in places]
-    traces = [trace for _, own in curves for trace in own]
-    errors = _errors(traces, [row for variant, _ in curves for row in variant.rows])
-    if not errors:
+    whole = panels_of(sweep, variants, choices) if variants else {}
+    groups = {title: thinned(lines) for title, lines in whole.items()}
+    lines = list(dict.fromkeys(line for own in groups.values() for line in own))
+    if not (errors := _errors(lines, choices)):
         page.text("No run has progress to draw.")
         return
-    if len(curves) < len(variants):
-        page.text(f"These are {len(curves)} of the table's {len(variants):,} lines, evenly spaced.")
+    cut = (
+        f"A panel shows {MOST_LINES} of the table's {len(variants):,} lines at most: "
+        "the best, and others evenly spaced."
+    ) * (groups != whole)
     drawn: list[str] = []
-    for name, (column, unit, meaning) in _CLOCKS.items():
-        clock = np.concatenate([trace[column] for trace in traces])
-        if not (np.isfinite(clock).all() and clock.any()):
-            continue  # release 1.0.0 kept no bytes in its traces
-        if twin := next((each for each in drawn if _repeats(traces, column, each)), None):
+    for name in choices.x or CLOCKS:
+        if not choices.x and not all(line.has(CLOCKS[name].column) for line in lines):
+            continue
+        if not choices.x and (twin := next((d for d in drawn if _repeats(lines, name, d)), None)):
             page.text(f"Against {name}, the curves are those against {twin}.", "note")
             continue
         drawn.append(name)
-        caption = f"The {' and the '.join(errors.values())} against {name}. {meaning}"
-        caption += _BAND * (len(traces) > len(curves))
-        page.figure(name, figures.overlay(curves, errors, column, unit), caption)
+        _figure(page, name, groups, errors, choices, cut)
 
 
-def _traces(sweep: Sweep, variant: Variant) -> list[Columns]:
-    runs = zip(variant.entries, variant.rows, strict=True)
-    return [read_trace(sweep.folder / entry.folder) for entry, row in runs if row["iterations"]]
+def _figure(
+    page: Page, name: str, groups: Groups, errors: dict[str, str], choices: Choices, cut: str
+) -> None:
+    clock = CLOCKS[name]
+    lines = list(dict.fromkeys(line for own in groups.values() for line in own))
+    # Release 1.0.0 kept no bytes in its traces, and some methods take no gradients.
+    lacking = [line for line in lines if not line.has(clock.column)]
+    if lacking == lines:
+        raise InputError(f"no run of this sweep has counted {name}. Choose another x axis.")
+    kept = {title: [each for each in own if each not in lacking] for title, own in groups.items()}
+    overlay = Overlay({t: own for t, own in kept.items() if own}, errors, clock, choices)
+    missing = sum(len(line.variant.rows) - len(line.runs) for line in lines)
+    sentences = [
+        f"The {' and the '.join(errors.values())} against {name}. {clock.meaning}",
+        *sorted(overlay.notes, key=len, reverse=True),
+        f"No {name} were counted for {_names(lacking)}." * bool(lacking),
+        f"{counted(missing, 'run')} left no progress to draw." * bool(missing),
+        cut,
+    ]
+    page.figure(name, overlay.figure, " ".join(filter(None, sentences)), overlay.table)
 
 
-def _errors(traces: list[Columns], rows: list[Row]) -> dict[str, str]:
-    """The two columns that say most, and their titles."""
+def _names(lines: list[Line]) -> str:
+    return listed(list(dict.fromkeys(line.name for line in lines)))
+
+
+def _errors(lines: list[Line], choices: Choices) -> dict[str, str]:
+    """The columns to draw, and their titles. By default, those that say most and have room."""
+    rows: list[Row] = [row for line in lines for row, _ in line.runs]
+    traces = [trace for line in lines for _, trace in line.runs]
+    known = list(dict.fromkeys(key for t in traces for key in t if drawable(t[key])))
+    for column in choices.y if traces else ():
+        require_among(column, known, "a column of the traces")
+    usual = [
+        key
+        for key in ("error", "residual", "gap")
+        if any(drawable(trace[key], log=True) for trace in traces)
+    ]
+    room = 1 if choices.panels or choices.columns == 1 or "y" in choices.labels else 2
     kinds = " or ".join(sorted({row["error_in"] for row in rows} - {None}))
-    titles = {"error": f"relative error in {kinds}", "residual": "primal residual", "gap": "gap"}
-    shown = [key for key in titles if any(drawable(trace[key], log=True) for trace in traces)]
-    return {key: titles[key] for key in shown[:2]}
+    titles = _TITLES | {"error": f"relative error in {kinds}"}
+    return {key: titles.get(key, label(key)) for key in choices.y or usual[:room] if traces}
 
 
-def _repeats(traces: list[Columns], column: str, name: str) -> bool:
-    """Whether that column would give the figure `name` again, with other numbers on its axis."""
-    keys = column, _CLOCKS[name][0]
-    return _proportional(*(np.concatenate([trace[key] for trace in traces]) for key in keys))
-
-
-def _proportional(one: Floats, other: Floats) -> bool:
+def _repeats(lines: list[Line], name: str, earlier: str) -> bool:
+    """Whether this clock would give an earlier figure again, with other numbers on its axis."""
+    one, other = (
+        np.concatenate([trace[CLOCKS[key].column] for line in lines for _, trace in line.runs])
+        for key in (name, earlier)
+    )
     return bool(np.allclose(one * other.max(), other * one.max(), rtol=1e-3))
-
-
-def _effort(page: Page, solved: list[Variant]) -> None:
-    if not 1 < len(solved) <= _MOST_BARS:
-        return
-    shown: dict[str, Floats] = {}
-    for key in ("iterations", "ticks", "bytes"):
-        medians = np.array([variant.quartiles(key)[1] for variant in solved], dtype=float)
-        if not any(_proportional(medians, earlier) for earlier in shown.values()):
-            shown[key] = medians
-    seeded = any(len(variant.rows) > 1 for variant in solved)
-    caption = "What each solved run took" + ", as the median over its seeds" * seeded + "."
-    page.heading("Effort")
-    page.figure("effort", figures.effort(solved, list(shown)), caption)

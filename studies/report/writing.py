@@ -9,7 +9,8 @@ from dualprox.runs.storage.files import replacing
 from dualprox.runs.storage.hold import holding
 from dualprox.runs.storage.ledger import Ledger
 
-from ..sweep import RECORD
+from ..sweeps.folder import RECORD
+from .choices import Choices
 from .drawing import house_style
 from .page import PAGE, Page
 from .paper_page import paper_page
@@ -18,7 +19,7 @@ from .run_page import run_page
 from .sweep_page import sweep_page
 
 
-def write_report(folder: Path) -> Path:
+def write_report(folder: Path, choices: Choices | None = None) -> Path:
     """Write report.html and the figures of a run or a sweep, and return the page's path."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder of a run or a sweep.")
@@ -29,8 +30,11 @@ def write_report(folder: Path) -> Path:
         raise InputError(
             f"{folder} holds neither result.json nor {RECORD}. Give the folder of a run or a sweep."
         )
+    choices = choices or Choices()
+    if not is_sweep and choices != Choices():
+        raise InputError(f"{folder} holds one run, and those options are for a sweep's figures.")
     with house_style():
-        return _write(sweep_page(folder) if is_sweep else run_page(folder), folder)
+        return _write(sweep_page(folder, choices) if is_sweep else run_page(folder), folder)
 
 
 def write_paper(folder: Path, overwrite: bool, tell: Callable[[str], None]) -> Path:

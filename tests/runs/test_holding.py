@@ -78,7 +78,7 @@ def test_a_file_system_without_locks_still_takes_a_run(monkeypatch):
 def test_a_sweep_holds_its_folder_between_runs(monkeypatch):
     replies = []
     monkeypatch.setattr(
-        "dualprox.cli.sweeping._Runner._tell_outcome", lambda *_: replies.append(command(*SWEEP))
+        "dualprox.cli.sweeping._Runner.tell_outcome", lambda *_: replies.append(command(*SWEEP))
     )
     assert command(*SWEEP).code == 0
     assert ["is in use" in reply.err for reply in replies] == [True, True]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from front_door import command, result_in, settings
+from front_door import columns, command, result_in, settings
 from reporting import lines, reported, words
 from typer.testing import CliRunner
 
@@ -69,6 +69,7 @@ def test_a_grid_shows_prices_and_congestion(figures):
     assert "12.89 to 45.76 $/MWh" in text and "4 3 4 110.0 12.89 45.76" in text
     prices = [bar.get_width() for bar in figures["dearest"].axes[0].patches]
     assert prices == sorted(result.tables["buses"]["price"], reverse=True)
+    assert list(map(float, columns("out/figures/dearest.csv")["x"])) == prices
 
 
 def test_a_large_market_stays_short(figures):
@@ -152,6 +153,10 @@ def test_the_paper(figures, monkeypatch):
     assert list(figures) == ["multipliers", "psi", "delays"]
     k, bound = lines(figures["delays"])[-1]
     assert k[0] == 3 and bound == pytest.approx(study.bounds[3] / k)
+    data = columns("results/paper/figures/delays.csv")
+    series = zip(data["panel"], data["series"], data["y"], strict=True)
+    local = [float(y) for panel, name, y in series if "Local" in panel and name == "$D$ = 3"]
+    assert local == study.errors["local", 3].error.tolist()
     assert "756.53. That is P(λ*)" in words("results/paper")
     with pytest.raises(InputError, match="--overwrite"):
         CliRunner().invoke(app, ["paper"], catch_exceptions=False)
@@ -169,7 +174,7 @@ def test_a_figure_that_would_repeat_another_is_left_out(figures, varied, drawn):
     arguments = ["consensus-ring", "--set", "method=pdhg", "--vary", varied, "--out", "out"]
     CliRunner().invoke(app, ["sweep", *arguments])
     write_report(Path("out"))
-    assert list(figures) == [*drawn, "effort"]
+    assert list(figures) == drawn
 
 
 @pytest.mark.parametrize(("every", "dots"), [(1, None), (20, [0, 1, 2, 3])])

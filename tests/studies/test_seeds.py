@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from front_door import columns, command
 
-from dualprox.studies.latex import tabular
-from dualprox.studies.report.sweep_figures import band
-from dualprox.studies.sweep import Sweep, SweepRun
-from dualprox.studies.sweep_plan import combinations
-from dualprox.studies.sweep_table import Summary, variants_of
+from dualprox.studies.report.bands import BLOWN_UP, CUT_SHORT, SOLVED, Course, band
+from dualprox.studies.sweeps.folder import Sweep, SweepRun
+from dualprox.studies.sweeps.latex import tabular
+from dualprox.studies.sweeps.table import Summary
+from dualprox.studies.sweeps.values import combinations, parse_varied
+from dualprox.studies.sweeps.variants import variants_of
 
 
 @pytest.mark.parametrize(
@@ -24,8 +25,8 @@ from dualprox.studies.sweep_table import Summary, variants_of
     ],
 )
 def test_which_runs_share_a_line(options, lines):
-    runs = [SweepRun(point, "") for point in combinations(options)]
-    found = variants_of(Sweep(Path(), "", runs), [{}] * len(runs))
+    runs = [SweepRun(point, "") for point in combinations(parse_varied(options))]
+    found = variants_of(Sweep(Path(), "", [], runs), [{}] * len(runs))
     assert [variant.values for variant in found] == lines
 
 
@@ -38,12 +39,34 @@ def test_the_tables_have_the_median_and_the_quartiles(tmp_path):
     assert line.startswith("5 solved & pdhg") and f"${median}$ (${low}$ to ${high}$)" in line
 
 
-def test_a_band_follows_the_quartiles_and_holds_a_run_that_has_ended():
-    series = [([0, 2], [1, 1e-4]), ([0, 1, 4], [1, 0.5, 1e-3]), ([0, 4], [1, 0.0])]
-    x, (low, median, high) = band([tuple(map(np.array, each)) for each in series])
-    assert x.tolist() == [0, 1, 2, 4]
-    assert median == pytest.approx([1, 0.1, 0.01, 1e-4])
-    assert (low[1], high[1]) == pytest.approx((0.055, 0.3))
+def falling(end, fate):
+    """From 1 to 1e-6, in a straight line on a log scale."""
+    return Course(np.array([0.0, end]), np.array([1, 1e-6]), fate)
+
+
+def test_while_all_runs_go_on_a_band_has_their_quartiles():
+    y = np.random.default_rng(0).lognormal(size=(10, 5))
+    _, found = band([Course(np.arange(5.0), each, CUT_SHORT) for each in y])
+    assert found == pytest.approx(np.exp(np.percentile(np.log(y), [25, 50, 75], axis=0)))
+
+
+def test_each_quartile_ends_when_its_share_of_the_runs_is_solved():
+    x, quartiles = band([falling(end, SOLVED) for end in (10, 20, 30, 40, 50)])
+    for values, end in zip(quartiles, (20, 30, 40), strict=True):
+        assert values[x <= end] == pytest.approx(1e-6 ** (x[x <= end] / end))
+        assert np.isnan(values[x > end]).all()
+
+
+def test_runs_that_blew_up_stay_in_the_band():
+    blown = Course(np.array([0.0, 5]), np.array([1, 1e9]), BLOWN_UP)
+    x, (_, median, upper) = band([blown, blown, *(falling(end, SOLVED) for end in (10, 20, 30))])
+    assert (upper[x > 5] == np.inf).all()
+    assert median == pytest.approx(1e-6 ** (x / 30))  # the slowest of the three sound ones
+
+
+def test_runs_that_were_cut_short_are_not_held():
+    x, quartiles = band([falling(end, CUT_SHORT) for end in (10, 20, 30)])
+    assert np.isfinite(quartiles[:, x <= 20]).all() and np.isnan(quartiles[:, x > 20]).all()
 
 
 def test_latex_keeps_names_as_text_and_typesets_numbers():

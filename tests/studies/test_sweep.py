@@ -17,8 +17,8 @@ from dualprox import InputError
 from dualprox.cli.commands import app
 from dualprox.launch import mpiexec
 from dualprox.problems.source import example_text
-from dualprox.studies.sweep import read_sweep
-from dualprox.studies.sweep_plan import combinations
+from dualprox.studies.sweeps.folder import read_sweep
+from dualprox.studies.sweeps.values import parse_varied
 
 FAST = ("paper-market", "--set", "method=fast-dpg")
 PLUGIN = """
@@ -80,7 +80,7 @@ def written():
     ],
 )
 def test_values_split_at_outer_commas(text, values):
-    assert [point["key"] for point in combinations([f"key={text}"])] == values
+    assert parse_varied([f"key={text}"]) == {"key": values}
 
 
 def test_every_combination_is_the_run_that_its_row_says():
@@ -98,7 +98,7 @@ def test_every_combination_is_the_run_that_its_row_says():
         assert (row["method_used"], int(row["ticks"])) == (alone.method, alone.ticks)
         assert float(row["objective"]) == alone.objective
         assert Path("results/paper-market-sweep", row["folder"], "result.json").exists()
-    assert json.loads(Path("results/paper-market-sweep/sweep.json").read_text())["format"] == 1
+    assert json.loads(Path("results/paper-market-sweep/sweep.json").read_text())["format"] == 2
 
 
 def test_a_bad_value_and_a_divergence_lose_no_other_run():
@@ -170,9 +170,9 @@ def test_running_again_skips_and_adds():
     assert before.items() < written().items()
 
 
-@pytest.mark.parametrize("change", ["scenario", "table", "plugin", "setting"])
+@pytest.mark.parametrize("change", ["scenario", "table", "setting"])
 def test_a_change_is_refused_until_overwrite(change):
-    files = {"scenario": Path("m.yaml"), "table": Path("bids.csv"), "plugin": Path("moody.py")}
+    files = {"scenario": Path("m.yaml"), "table": Path("bids.csv")}
     files["scenario"].write_text("market: {table: bids.csv}\n")
     files["table"].write_text(example_text("bids.csv"))
     arguments = ["m.yaml", "--plugin", "moody.py", "--vary", "market.demand=0,50"]
@@ -182,9 +182,7 @@ def test_a_change_is_refused_until_overwrite(change):
     if change == "setting":
         arguments += ["--set", "stop.tolerance=1e-3"]
     else:
-        old, new = {"scenario": ("}", "}\nmethod: pdhg"), "table": ("150", "140")}.get(
-            change, ("bound = 1", "bound = 2")
-        )
+        old, new = {"scenario": ("}", "}\nmethod: pdhg"), "table": ("150", "140")}[change]
         files[change].write_text(files[change].read_text().replace(old, new))
     with pytest.raises(InputError, match="has changed"):
         sweep(*arguments)
@@ -241,7 +239,7 @@ def test_the_table_has_the_price():
 def test_a_long_sweep_writes_its_whole_record_and_summary_only_a_few_times(monkeypatch):
     written, replace = [], Path.replace
     monkeypatch.setattr(Path, "replace", lambda a, b: written.append(b.name) or replace(a, b))
-    monkeypatch.setattr("dualprox.cli.sweeping._REFRESHES", 3)
+    monkeypatch.setattr("dualprox.studies.sweeps.running._REFRESHES", 3)
     values = ("--vary", "stop.max_iterations=-6..5")  # half of them fail
     command("sweep", "market", *values, "--out", "out")
     assert (written.count("sweep.json"), written.count("summary.csv")) == (2, 4)
@@ -253,10 +251,10 @@ def test_a_killed_sweep_goes_on_from_its_journal(monkeypatch):
         if entry.values == {"stop.max_iterations": "2"}:
             shutil.copytree("live", "out")  # as a kill would leave it
 
-    monkeypatch.setattr("dualprox.cli.sweeping._Runner._tell_outcome", die)
+    monkeypatch.setattr("dualprox.cli.sweeping._Runner.tell_outcome", die)
     arguments = ("sweep", "market", "--vary", "stop.max_iterations=-1,1,2,3", "--out")
     command(*arguments, "live")
-    monkeypatch.setattr("dualprox.cli.sweeping._Runner._tell_outcome", lambda *_: None)
+    monkeypatch.setattr("dualprox.cli.sweeping._Runner.tell_outcome", lambda *_: None)
     with Path("out/sweep-journal.jsonl").open("a") as journal:
         journal.write('{"format": 1, "valu')
     left = read_sweep(Path("out"))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2  # 1 had no hashes of the user's own code, and reads the same
 JOURNAL = "sweep-journal.jsonl"
 
 
@@ -28,6 +28,6 @@ def changes(folder: Path) -> list[dict[str, Any]]:
         # After the last line's end there is nothing, or what a crash cut short.
         lines = (folder / JOURNAL).read_bytes().split(b"\n")[:-1]
     found = [dict(json.loads(line)) for line in lines]
-    if any(change.pop("format") != FORMAT for change in found):
+    if any(change.pop("format") not in (1, FORMAT) for change in found):
         raise ValueError("the journal has another format")
     return found

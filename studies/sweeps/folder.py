@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dualprox.core.errors import InputError
 from dualprox.problems.kinds.view import view_of
 from dualprox.runs.result import read_result
@@ -15,10 +17,12 @@ from dualprox.runs.storage.hold import holding
 from dualprox.runs.storage.ledger import Ledger
 from dualprox.runs.storage.manifest import manifest_path
 
+from ..stored import read_columns
 from . import journal
-from .sweep_plan import Point, identity, value_of
+from .plan import STATED_ERROR
+from .values import Point, identity, value_of
 
-FORMAT = 1
+FORMAT = 2
 RECORD, SUMMARY, LATEX, LOG = "sweep.json", "summary.csv", "summary.tex", "failure.txt"
 FAILED, PENDING = "failed", "pending"
 _COPIED = (
@@ -27,26 +31,31 @@ _COPIED = (
 )
 PRICES = ("lowest_price", "highest_price")
 _OF_REFERENCE = ("error", "error_in")
+_TO_ERROR = {"rounds_to_error": "iteration", "ticks_to_error": "ticks", "bytes_to_error": "bytes"}
 
 Row = dict[str, Any]
 
 
 @dataclass
 class SweepRun:
-    """One run. `failure` says why its last attempt left no result."""
+    """One run. `failure` says why its last attempt left no result.
+
+    In format 1, `fingerprint` covers all plugins too, and there is no `own_code`.
+    """
 
     values: Point
     folder: str
     fingerprint: str | None = None
     failure: str = ""
+    own_code: dict[str, str] | None = None
 
     @property
     def label(self) -> str:
         return ", ".join(f"{key}={text}" for key, text in self.values.items())
 
-    def begin(self, fingerprint: str | None) -> None:
+    def begin(self, fingerprint: str | None, own_code: dict[str, str]) -> None:
         """Note which inputs the results will be of."""
-        self.fingerprint = fingerprint
+        self.fingerprint, self.own_code = fingerprint, own_code
 
     def note_failure(self, cause: str) -> None:
         self.failure = cause
@@ -58,12 +67,11 @@ class Sweep:
 
     folder: Path
     name: str
+    keys: list[str]
     runs: list[SweepRun] = field(default_factory=list)
     earlier: list[SweepRun] = field(default_factory=list)
-
-    @property
-    def keys(self) -> list[str]:
-        return list(self.runs[0].values)
+    tuned: list[str] = field(default_factory=list)
+    stated_error: float = STATED_ERROR
 
     def row(self, entry: SweepRun) -> Row:
         """The run's line of the summary, from what is in its folder now."""
@@ -71,7 +79,7 @@ class Sweep:
         with suppress(InputError):
             result = read_result(self.folder / entry.folder)
         status = result.get("status", PENDING)
-        cause = result.get("message", "") if status != "solved" else ""
+        cause = "" if status == "solved" or result.get("planned") else result.get("message", "")
         if entry.failure and status in (PENDING, "interrupted"):
             result, status, cause = {}, FAILED, entry.failure
         if status in ("infeasible", "unbounded"):
@@ -87,7 +95,19 @@ class Sweep:
             "cause": cause,
             **dict(zip(PRICES, _price_span(result), strict=True)),
             **{key: reference.get(key) for key in _OF_REFERENCE},
+            **(self._effort_to_error(entry) if reference else dict.fromkeys(_TO_ERROR)),
+            "dual_residual": result.get("dual_residual"),
+            "planned": int(result.get("planned", False)),
         }
+
+    def _effort_to_error(self, entry: SweepRun) -> Row:
+        """At the first recorded round from which the error stays within the stated one."""
+        with suppress(InputError, KeyError):  # the report names a trace that is damaged
+            trace = read_columns(self.folder / entry.folder / "trace.csv")
+            first = np.flatnonzero(~(trace["error"] <= self.stated_error)).max(initial=-1) + 1
+            if first < len(trace["error"]):
+                return {key: int(trace[column][first]) for key, column in _TO_ERROR.items()}
+        return dict.fromkeys(_TO_ERROR)
 
     def can_resume(self, entry: SweepRun) -> bool:
         return manifest_path(self.folder / entry.folder).exists()
@@ -97,6 +117,7 @@ class Sweep:
 
     def save(self) -> None:
         data = {"format": FORMAT, "name": self.name, "keys": self.keys}
+        data |= {"tuned": self.tuned, "stated_error": self.stated_error}
         entries = {key: list(map(asdict, getattr(self, key))) for key in ("runs", "earlier")}
         write_text(self.folder / RECORD, json.dumps(data | entries, indent=2) + "\n")
         (self.folder / journal.JOURNAL).unlink(missing_ok=True)
@@ -130,13 +151,17 @@ class Sweep:
         """`--vary method=...` takes that heading for the value that was asked for."""
         return f"{column}_used" if column in self.keys else column
 
-    def write_summary(self, rows: list[Row]) -> None:
-        table = {key: [_cell(key, entry.values[key]) for entry in self.runs] for key in self.keys}
+    def summary(self, rows: list[Row]) -> dict[str, list[Any]]:
+        """The columns of summary.csv."""
+        table = {key: [_cell(key, e.values.get(key)) for e in self.runs] for key in self.keys}
         for column in rows[0]:
-            if column not in _OF_REFERENCE or any(row["error_in"] for row in rows):
+            if column not in (*_OF_REFERENCE, *_TO_ERROR) or any(row["error_in"] for row in rows):
                 table[self.heading(column)] = [row[column] for row in rows]
+        return table
+
+    def write_summary(self, rows: list[Row]) -> None:
         with Ledger(self.folder).writing("summary", [SUMMARY]) as paths:
-            write_table(paths[SUMMARY], table)
+            write_table(paths[SUMMARY], self.summary(rows))
 
     def write_latex(self, text: str) -> None:
         with Ledger(self.folder).writing("latex", [LATEX]) as paths:
@@ -147,9 +172,9 @@ def _price_span(result: dict[str, Any]) -> tuple[float | None, float | None]:
     return view_of(result).price_span() if result.get("status") == "solved" else (None, None)
 
 
-def _cell(key: str, text: str) -> Any:
+def _cell(key: str, text: str | None) -> Any:
     """A number stays one, so that a spreadsheet can plot it."""
-    value = value_of(key, text)
+    value = None if text is None else value_of(key, text)
     plain = type(value) in (int, str) or (type(value) is float and math.isfinite(value))
     return value if plain else text
 
@@ -158,18 +183,20 @@ def read_sweep(folder: Path) -> Sweep:
     path = folder / RECORD
     try:
         data = json.loads(path.read_bytes())
-        if data["format"] == FORMAT:
+        if data["format"] in (1, FORMAT):
             runs, earlier = ([_entry(each) for each in data[key]] for key in ("runs", "earlier"))
-            if len({tuple(entry.values) for entry in runs}) != 1:
-                raise ValueError("the runs differ in their keys")
+            keys, tuned = list(data["keys"]), list(data.get("tuned", ()))
+            if {key for entry in runs for key in entry.values} != {*keys, *tuned} or not runs:
+                raise ValueError("the runs have other keys than the sweep")
             changed = {each.folder: each for each in map(_entry, journal.changes(folder))}
             runs = [changed.get(entry.folder, entry) for entry in runs]
-            return Sweep(folder, str(data["name"]), runs, earlier)
+            level = float(data.get("stated_error", STATED_ERROR))
+            return Sweep(folder, str(data["name"]), keys, runs, earlier, tuned, level)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the folder of a sweep.") from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: the file is damaged. Sweep again with --overwrite.") from None
-    raise InputError(f"{path}: this is not a sweep of format {FORMAT}. Upgrade dualprox.")
+    raise InputError(f"{path}: this is not a sweep of format 1 or {FORMAT}. Upgrade dualprox.")
 
 
 def _entry(data: dict[str, Any]) -> SweepRun:

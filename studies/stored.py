@@ -75,7 +75,7 @@ def read_trace(folder: Path) -> Columns:
     with reading(path):
         found = read_columns(path)
         absent = np.full(len(found["iteration"]), np.nan)
-        return {key: found[key] for key in _TRACE} | {k: found.get(k, absent) for k in _OPTIONAL}
+        return dict.fromkeys(_OPTIONAL, absent) | found | {key: found[key] for key in _TRACE}
 
 
 def read_network(folder: Path) -> tuple[list[str], list[tuple[int, int]]]:

@@ -4,7 +4,7 @@ import re
 
 from dualprox.core.wording import MISSING
 
-from .sweep_table import Summary
+from .table import Summary
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -26,7 +26,8 @@ _NUMBER = re.compile(r"(-?\d[\d,.]*)(?:e([-+]\d+))?")
 def tabular(summary: Summary) -> str:
     left = summary.left
     lines = [[*map(_words, line[:left]), *map(_numbers, line[left:])] for line in summary.lines]
-    head, *body = (" & ".join(line) + r" \\" for line in [list(map(_words, summary.head)), *lines])
+    titles = [*map(_words, summary.head[:left]), *map(_numbers, summary.head[left:])]
+    head, *body = (" & ".join(line) + r" \\" for line in [titles, *lines])
     return "\n".join(
         [
             rf"% Needs \usepackage{{booktabs}}. {summary.note}".rstrip(),
@@ -44,6 +45,6 @@ def _words(text: str) -> str:
 def _numbers(text: str) -> str:
     def typeset(found: re.Match[str]) -> str:
         power = rf" \times 10^{{{int(found[2])}}}" if found[2] and found[1].strip("0.") else ""
-        return f"${found[1].replace(',', '{,}')}{power}$"
+        return f"${found[1].replace(',', '{,}')}{power}$".replace(r"$1 \times ", "$")
 
     return _NUMBER.sub(typeset, text).replace(MISSING, "--")

@@ -14,9 +14,11 @@ from dualprox.runs.storage.hold import holding
 from dualprox.runs.storage.ledger import CHECKPOINT, LEDGER, Ledger
 from dualprox.runs.storage.outputs import RESULT
 
+from .folder import LATEX, RECORD, SUMMARY, Sweep, SweepRun, read_sweep
+from .inputs import files_read, fingerprint, own_code
 from .journal import JOURNAL
-from .sweep import LATEX, RECORD, SUMMARY, Sweep, SweepRun, read_sweep
-from .sweep_plan import Plan, Point, identity
+from .plan import Plan
+from .values import Point, identity
 
 _MOVE_IT = "Move it away, or choose another --out."
 _REMEDY = "Choose another --out, or add --overwrite."
@@ -26,9 +28,10 @@ _REMEDY = "Choose another --out, or add --overwrite."
 def open_sweep(plan: Plan, out: Path | None, overwrite: bool) -> Iterator[Sweep]:
     """Hold the folder and make it ready. Every refusal comes before any removal."""
     name = plan.name()
-    sweep = Sweep(out or Path("results", f"{file_name(name)}-sweep"), name)
+    folder = out or Path("results", f"{file_name(name)}-sweep")
+    sweep = Sweep(folder, name, plan.keys, tuned=plan.tuned, stated_error=plan.stated_error)
     with holding(sweep.folder):
-        ledger, inputs = Ledger(sweep.folder), plan.inputs()
+        ledger, inputs = Ledger(sweep.folder), files_read(plan)
         planned = RECORD, JOURNAL, SUMMARY, LATEX
         kept = ledger.inputs_among(planned, inputs)
         ledger.require_free(planned, kept, _MOVE_IT)
@@ -36,10 +39,11 @@ def open_sweep(plan: Plan, out: Path | None, overwrite: bool) -> Iterator[Sweep]
         if overwrite:
             taken: set[str] = set()
             sweep.runs.extend(_new_entry(point, taken) for point in plan.points)
-            _clear_runs(sweep, earlier, inputs)
+            _clear_runs(sweep, [*sweep.runs, *earlier], inputs)
             ledger.clear(keep=kept)
         else:
             _keep_runs(sweep, earlier, plan)
+            _clear_runs(sweep, [e for e in sweep.runs if _is_outdated(sweep, e, plan)], inputs)
         ledger.claim("state", [RECORD, JOURNAL])
         sweep.save()
         yield sweep
@@ -56,27 +60,43 @@ def _recorded_runs(folder: Path, overwrite: bool) -> list[SweepRun]:
 
 
 def _keep_runs(sweep: Sweep, earlier: list[SweepRun], plan: Plan) -> None:
-    """Add the plan's runs to the earlier ones. Results that it would not give refuse it."""
+    """Add the plan's runs to the earlier ones."""
     known = {identity(entry.values): entry for entry in earlier}
     taken = {entry.folder.casefold() for entry in earlier}
     for point in plan.points:
         if (entry := known.pop(identity(point), None)) is None:
             entry = _new_entry(point, taken)
             _require_unused(sweep.folder / entry.folder)
-        entry = replace(entry, values=point)  # as this command spells them
-        if sweep.holds_results(entry) and entry.fingerprint != plan.fingerprint(point):
-            raise InputError(
-                f"{sweep.folder / entry.folder}: the scenario, a data file, a plugin or --set has "
-                f"changed since this run was made. {_REMEDY}"
-            )
-        sweep.runs.append(entry)
+        sweep.runs.append(replace(entry, values=point))  # as this command spells them
     sweep.earlier.extend(filter(sweep.holds_results, known.values()))
 
 
-def _clear_runs(sweep: Sweep, earlier: list[SweepRun], inputs: set[Path]) -> None:
-    """Empty the folders of the earlier runs and of the new ones, unless any of them refuses."""
+def _is_outdated(sweep: Sweep, entry: SweepRun, plan: Plan) -> bool:
+    """Whether the user has edited their own code for this run. Any other change is refused."""
+    if not sweep.holds_results(entry):
+        return False
+    folder, point = sweep.folder / entry.folder, entry.values
+    current, code = fingerprint(plan, point), own_code(plan, point)
+    if entry.own_code is None and entry.fingerprint == fingerprint(plan, point, plan.plugins.paths):
+        entry.begin(current, code)  # from format 1
+    if entry.fingerprint != current:
+        plugin = "a plugin, " * (entry.own_code is None)
+        raise InputError(
+            f"{folder}: the scenario, {plugin}a data file or a setting has changed since this run "
+            f"was made. {_REMEDY}"
+        )
+    # To forget a --plugin must cost no results.
+    for name in (entry.own_code or {}).keys() - code.keys():
+        raise InputError(
+            f"{folder}: this run used your own {name}. Give its --plugin again, or register it."
+        )
+    return code != (entry.own_code or {})
+
+
+def _clear_runs(sweep: Sweep, entries: list[SweepRun], inputs: set[Path]) -> None:
+    """Empty the folders of these runs, unless any of them refuses."""
     again = {entry.folder for entry in sweep.runs}
-    names = sorted(again | {entry.folder for entry in earlier})
+    names = sorted({entry.folder for entry in entries})
     used = [sweep.folder / name for name in names if (sweep.folder / name).is_dir()]
     for folder in used:
         with holding(folder):
