@@ -36,7 +36,7 @@ def test_the_user_chooses_axes_panels_width_and_labels(study, figures):
     trace = study.traces[study.runs.index(best[0])]
     mine = np.array(data["run"]) == best[0]["folder"]
     assert np.array(data["value"])[mine].astype(float).tolist() == trace["error"].tolist()
-    assert lines(figure)[0][1].tolist() == trace["error"].tolist()
+    assert lines(figure)[0][1, 1:].tolist() == trace["error"][1:].tolist()  # round 0 has no place
 
 
 @pytest.mark.parametrize(
