@@ -16,3 +16,5 @@ class Facts:
     sparse_factors: bool = False
     # The problem is split so finely that no coordinator is natural: agents talk to neighbours.
     neighbours_only: bool = False
+    # The agents are to agree on x along every link of the topology.
+    consensus: bool = False

@@ -114,6 +114,40 @@ class ProximalResponse:
         found = Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)
         return replace(found, set_multipliers=set_multipliers) if rows else found
 
+    def evaluate_in_place(self, theta: Floats, x: Floats) -> Evaluation:
+        """x itself, for multipliers that are not its own, with that step's residual brought back.
+
+        They alone would draw the step towards the optimum, so where it lands is not the answer.
+        """
+        landed = self.evaluate(theta, x)
+        assert landed.price is not None and landed.dual_residual is not None
+        here = Evaluation.at(self.group, x, landed.theta, landed.price, landed.exact)
+        if not np.isfinite(self.group.transport.sum(here.value)[0]):  # as at a logarithm's 0
+            return landed
+        curvature = self.group.objective.curvatures(lambda term: term.typical_curvature())
+        residual = landed.dual_residual + curvature * (x - landed.x)
+        return replace(
+            landed,
+            x=x,
+            value=here.value,
+            magnitude=here.magnitude,
+            product=_evened(self.group, here.product),
+            dual_residual=residual,
+        )
+
+
+def _evened(group: Group, product: Floats) -> Floats:
+    """A x with the transfers that leave each member of a shared row the same part of its excess."""
+    if not group.has_transfers:
+        return product
+    excess, limits = product - group.rhs, np.abs(group.part.rows.sign).astype(float)
+    totals = group.shared_totals(excess, limits, np.ones(len(excess)))
+    spread = group.is_spread
+    total, members, owners = totals[:, group.shared_row[spread]]
+    # In an inequality, an agent that only relays has an equality.
+    excess[spread] = total * np.where(members > 0, ratio(limits[spread], members), 1 / owners)
+    return excess + group.rhs
+
 
 def gradient_terms(group: Group, theta: Floats, x: Floats) -> Floats:
     """For each variable, the total size of the terms that have to cancel at an optimum."""

@@ -29,7 +29,7 @@ class Agents:
         self._group, self._rounds, self._accuracy = group, rounds, accuracy
         self.size, self.rhs = group.objective.size, group.rhs
         self.delay_bound = bound
-        self.exchanges = 0
+        self.exchanges = self.gradients = 0
 
     @property
     def convexity(self) -> Floats:
@@ -85,6 +85,7 @@ class Agents:
 
     def gradient(self, x: Floats) -> Floats:
         """The gradient of the costs f; at a kink, a subgradient."""
+        self.gradients += 1
         return self._group.objective.gradient(self._by_variable(x), np.zeros(self.size))
 
     def prox(self, point: Floats, step: Floats | float) -> Floats:

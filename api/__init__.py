@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dualprox.agents.methods.base import Method
+    from dualprox.agents.per_agent.agent import Agent
     from dualprox.core.errors import AgentError, InputError
     from dualprox.modelling import from_cvxpy
     from dualprox.problems.schema.registering import register
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from dualprox.sweeping import sweep
 
 __all__ = [
+    "Agent",
     "AgentError",
     "Delay",
     "InputError",
@@ -34,6 +36,7 @@ __all__ = [
 __version__ = "1.1.0"
 
 _HOMES = {
+    "Agent": "agents.per_agent.agent",
     "AgentError": "core.errors",
     "Delay": "solving",
     "InputError": "core.errors",

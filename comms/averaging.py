@@ -1,8 +1,7 @@
 """The average over neighbours in the topology, whatever the problem's constraints are.
 
-The Metropolis weights are those of Xiao, Boyd and Kim, "Distributed average consensus with
-least-mean-square deviation" (2007). agents/mixing.py finds the same weights from the rows of a
-consensus problem, for methods that must also give those rows' multipliers.
+agents/mixing.py finds the same weights from the rows of a consensus problem, for methods that must
+also give those rows' multipliers.
 """
 
 import numpy as np
@@ -12,6 +11,7 @@ from dualprox.core.arrays import Ints
 from .exchange import Exchange
 from .graphs.placement import Placement
 from .graphs.topology import Graph
+from .graphs.weights import Weights
 from .transport import Transport
 from .wiring import Entries, row_keys, wire
 
@@ -20,13 +20,10 @@ def averaging(
     transport: Transport, placement: Placement, graph: Graph, agents: Ints, size: int
 ) -> Exchange:
     """An exchange whose matrix is symmetric and doubly stochastic, for agents of one size."""
-    near, far = np.concatenate([graph.edges, graph.edges[:, ::-1]]).T
-    degree = np.bincount(near, minlength=graph.count)
+    weights, (far, near) = Weights(graph), graph.arcs.T
     ours = np.isin(near, agents)
-    near, far = near[ours], far[ours]
-    weight = 1 / (1 + np.maximum(degree[near], degree[far]))
-    own = 1 - np.bincount(near, weight, graph.count)[agents]
-    near, far, weight = np.r_[near, agents], np.r_[far, agents], np.r_[weight, own]
+    near, far = np.r_[near[ours], agents], np.r_[far[ours], agents]
+    weight = np.r_[weights.of_arc[ours], weights.own[agents]]
     index = np.arange(size)
     entries = Entries(
         row_keys(near[:, None], index).ravel(),

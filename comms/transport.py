@@ -32,6 +32,10 @@ class Transport(ABC):
     def deliver(self, parcels: dict[int, T]) -> dict[int, T]:
         """Hand each parcel to the rank it is addressed to, and return ours by sender."""
 
+    def swap(self, parcels: dict[int, T]) -> dict[int, T]:
+        """The same, where each of those ranks has a parcel for us. No other need take part."""
+        return self.deliver(parcels)
+
     @abstractmethod
     def gather(self, item: T) -> list[T]:
         """Every rank's item on rank 0, and an empty list elsewhere."""

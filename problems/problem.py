@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from dualprox.agents.functions.matrices import is_sparse
 from dualprox.agents.part import SHARED_SLOT, Part
+from dualprox.agents.samples import Samples
 from dualprox.comms.graphs.placement import Placement, place
 from dualprox.comms.graphs.topology import Graph
 from dualprox.comms.transport import Transport
@@ -147,8 +148,10 @@ class Problem:
     name_owned_row: Callable[[int, int], str] = "row {1} of agent {0}".format
     domain: Domain | None = None
     warnings: list[str] = field(default_factory=list)
-    # For `split`, unless the agents are listed: the constant in each agent's cost.
+    # The constant in each agent's cost. Of listed agents, a rank knows only its own.
     constants: Callable[[], Floats] = lambda: np.zeros(0)
+    # The samples that the cost of an agent of this rank is a sum over, if it is one.
+    samples: Callable[[int], Samples | None] = lambda agent: None
     price_search: PriceSearch | None = None
     # What the user calls the periods, if the shared constraint has a row for each.
     periods: Sequence[int | str] = ()

@@ -55,8 +55,10 @@ def _with_columns(given: Any, checked: Any) -> Any:
 
 def public_hashes(source: Source) -> dict[str, str]:
     """A hash of each part of a scenario that all ranks must have alike. It may be invalid yet."""
-    facts = {key: source.data.get(key) for key in (*_SETTINGS, "consensus")}
-    facts["topology"] = _picked(facts["topology"], "type", "edges", "degree", "seed")
+    facts = {key: source.data.get(key) for key in (*_SETTINGS, "messages", "consensus")}
+    facts["topology"] = _picked(
+        facts["topology"], "type", "edges", "degree", "seed", "probability", "radius", "directed"
+    )
     facts["agents"] = _picked(source.data.get("agents"), "name", "size")
     facts["shared"] = _picked(source.data.get("shared"), "name", "members", "rows", "sides")
     texts = {key: json.dumps(plain_data(v, Path()), sort_keys=True) for key, v in facts.items()}

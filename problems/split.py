@@ -71,8 +71,12 @@ def _settings(source: Source, spec: Scenario, problem: Problem) -> Data:
     settings = {key: value for key, value in resolved(source, spec).items() if key not in private}
     graph, names = problem.graph, problem.names
     if spec.topology.type in ("auto", "edges") and graph.listed is not None:
-        edges = [[names[low], names[high]] for low, high in graph.edges.tolist()]
+        edges = [
+            [names[low], names[high]]
+            for low, high in (graph.arcs if graph.directed else graph.edges).tolist()
+        ]
         settings["topology"] = {"type": spec.topology.type, "edges": edges}
+        settings["topology"] |= {"directed": True} if graph.directed else {}
     return settings
 
 

@@ -115,6 +115,8 @@ def _pace_and_method(
     source, spec, names = reading.source, reading.spec, reading.problem.names
     delay, transport = spec.delay_kind, group.transport
     with transport.agreed():
+        if group.graph.directed and not kind.directed:
+            raise _needs_two_way_links(source, spec)
         with located(source, "method"):
             options = _options(spec, kind, names)
         with located(source, "delay"):
@@ -123,6 +125,15 @@ def _pace_and_method(
     # Inner loops have to be well ahead of the outer one, but cannot beat rounding.
     accuracy = min(max(1e-4 * spec.stop.tolerance, 1e-13), 1e-8)
     settings = Settings(pace.rounds, accuracy, options, pace.bound, spec.stop.tolerance, pace.carry)
+    settings = replace(
+        settings,
+        coding=spec.messages.coding(),
+        transit=pace.transit,
+        constants=reading.problem.constants,
+        samples=reading.problem.samples,
+    )
+    if kind.sends != "neighbours" and not settings.coding.is_exact:
+        raise InputError(f"{source.where('messages')}{kind.name} sends only exact messages.")
     return pace, kind.create(group, settings)
 
 
@@ -138,6 +149,14 @@ def require_same_copies(source: Source, transport: Transport) -> None:
                     f"{source.where(key)}this differs between ranks 0 and {rank}. "
                     "Give every rank the same copy of the scenario, and the same settings."
                 )
+
+
+def _needs_two_way_links(source: Source, spec: Scenario) -> InputError:
+    able = " or ".join(name for name in registry.names() if registry.find(name).directed)
+    return InputError(
+        f"{source.where('topology', 'directed')}{spec.method.name} needs links that work both "
+        f"ways. Use {able}, or give a method of your own `directed = True`."
+    )
 
 
 def _has_private_files(spec: Scenario) -> bool:
@@ -161,6 +180,7 @@ def _circumstances(source: Source, spec: Scenario, problem: Problem, group: Grou
     delay, private = spec.delay_kind, spec.results.private or _has_private_files(spec)
     has_no_centre = spec.topology.type != "auto" and problem.graph.hub() is None
     apart = delay.is_delay or private or has_no_centre or problem.part.facts.neighbours_only
+    apart = apart or not spec.messages.coding().is_exact
     with located(source, "delay"):
         return Circumstances(apart, delay.ticks_of_waiting(group, problem.names))
 

@@ -97,6 +97,8 @@ class Certifier:
         return None
 
     def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
+        if method.lent and isinstance(method.lent.certificate, Certificate):
+            return method.lent.certificate
         self._was_feasible |= residuals.feasible
         if proof := self._test_guess(method.displacement(), residuals):
             return proof

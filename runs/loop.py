@@ -185,7 +185,9 @@ class Loop:
 
     def _recorded(self, residuals: Residuals) -> Residuals:
         if residuals.finite:
-            self.trace.record(self._progress(residuals), residuals.evaluation)
+            progress = self._progress(residuals)
+            with self.sampler.uncounted():
+                self.trace.record(progress, residuals.evaluation, residuals.x)
             if self.hooks.watch:
                 self.hooks.watch(self.trace.rows[-1])
         return residuals

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dualprox.agents.methods.base import Lent
 from dualprox.core.arrays import Floats, largest
 
 from .assembly import Setup, assemble
@@ -25,12 +26,29 @@ _MOST_SEARCH_ITERATIONS = 20_000
 
 
 def find_reference(setup: Setup, hooks: Hooks) -> Reference | None:
-    """None if the tight solve fails. That, and any doubt, joins the run's warnings."""
+    """None if none is asked for, or the tight solve fails. Any doubt joins the run's warnings.
+
+    A method that has no multipliers is lent those of the tight solve.
+    """
+    wanted, borrows = setup.spec.results.reference, _needs_multipliers(setup)
+    if not (wanted or borrows):
+        return None
     reductions = setup.transport.reductions
     tight = _variant(setup, "auto", _TOLERANCE, _MOST_ITERATIONS)
     watcher = _Watcher(tight)
     verdict, residuals = Loop(tight, Hooks(watcher.stalled, None, hooks.interrupted)).run()
     accuracy, notes = residuals.accuracy, setup.warnings
+    if borrows:
+        point = residuals.evaluation
+        setup.method.lent = Lent(point.x.copy(), point.theta.copy(), verdict.certificate)
+    if not wanted:
+        if not (verdict.certificate or accuracy < max(setup.spec.stop.tolerance, _GOOD_ENOUGH)):
+            notes.append(
+                f"the tight solve, whose multipliers judge {setup.method.name}, ended as "
+                f"{verdict.status}. So the prices are rough, and this run may never pass."
+            )
+        setup.transport.reductions = reductions  # they are not the method's
+        return None
     if verdict.status != "solved" and not watcher.has_stalled:
         ending = f"results.reference: the tight solve ended as {verdict.status}"
         if verdict.certificate or not accuracy < max(setup.spec.stop.tolerance, _ROUGH):
@@ -53,6 +71,15 @@ def find_reference(setup: Setup, hooks: Hooks) -> Reference | None:
     return replace(reference, unique=not doubt, reductions=spent)
 
 
+def _needs_multipliers(setup: Setup) -> bool:
+    """A run to a fixed budget has no use for them, unless it reports errors or prices."""
+    if setup.method.has_multipliers:
+        return False
+    spec, part = setup.spec, setup.group.part
+    uses = spec.stop.tolerance, spec.results.reference, part.shared, part.named
+    return bool(setup.transport.max(any(uses))[0])
+
+
 def _scale(size: float, peak: float) -> float:
     """An error relative to 0 has no meaning, so it is then the absolute one."""
     return size if size > _VANISHED * peak else 1.0
@@ -61,7 +88,9 @@ def _scale(size: float, peak: float) -> float:
 def _variant(setup: Setup, method: str, tolerance: float, iterations: int) -> Setup:
     """The same problem on a sound network."""
     source, stop = setup.source, setup.spec.stop
-    kept = {key: value for key, value in source.data.items() if key != "delay"}
+    kept = {key: value for key, value in source.data.items() if key not in ("delay", "messages")}
+    if setup.problem.graph.directed:
+        kept["topology"] = {**kept["topology"], "directed": False}
     limits = stop.model_dump() | {"tolerance": tolerance, "max_iterations": iterations}
     results = {"private": setup.spec.results.private}
     data = kept | {"method": {"name": method}, "stop": limits, "results": results}

@@ -26,7 +26,7 @@ class Session:
 
     def __init__(self, setup: Setup, hooks: Hooks, folder: Path | None = None) -> None:
         self.transport = setup.transport
-        self.loop = Loop(setup, hooks, folder, _reference(setup, hooks))
+        self.loop = Loop(setup, hooks, folder, find_reference(setup, hooks))
         self.is_cold = True
         self._start: Iterates | None = None  # what the method was given, until it has iterated
         self._unread: dict[Key, Any] = {}  # values that are in the set-up, and not in its source
@@ -60,7 +60,8 @@ class Session:
         setup = self.setup
         with self.transport.agreed():
             keyed = {setup.source.find(key): value for key, value in changes.items()}
-        values = None if setup.spec.results.reference else setup.problem.values
+        is_solved_tightly = setup.spec.results.reference or not setup.method.has_multipliers
+        values = None if is_solved_tightly else setup.problem.values
         values = values and values.changed(keyed)
         if self.transport.max(values is None)[0] or values is None:
             with self.transport.agreed():
@@ -86,14 +87,18 @@ class Session:
         else:
             new = connect(reading, self.transport, ticks=self.loop.ticks)
             start = self.iterates()
-            self._switch(new, _reference(new, self.loop.hooks), start and carried(start, old, new))
+            self._switch(
+                new, find_reference(new, self.loop.hooks), start and carried(start, old, new)
+            )
         self._unread = {}
 
     def _take_values(self, setup: Setup) -> None:
         start = self.iterates()
         setup.group.take_values(setup.problem.part)
         setup.group.scaling.renew()
-        self._switch(restarted(setup, self.loop.ticks), _reference(setup, self.loop.hooks), start)
+        self._switch(
+            restarted(setup, self.loop.ticks), find_reference(setup, self.loop.hooks), start
+        )
 
     def _switch(self, setup: Setup, reference: Reference | None, start: Iterates | None) -> None:
         self.loop.switch(setup, reference)
@@ -103,11 +108,7 @@ class Session:
 
 
 def _has_same_structure(old: Setup, new: Reading) -> bool:
-    settings = ("method", "delay", "stop", "results")
+    settings = ("method", "delay", "messages", "stop", "results")
     if any(getattr(old.spec, key) != getattr(new.spec, key) for key in settings):
         return False
     return old.stays_up and same(old.structure, new.structure)
-
-
-def _reference(setup: Setup, hooks: Hooks) -> Reference | None:
-    return find_reference(setup, hooks) if setup.spec.results.reference else None

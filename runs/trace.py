@@ -1,13 +1,15 @@
 """The record of a run's progress, thinned so that it stays small."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from dualprox.agents.response import Evaluation
 from dualprox.comms.wiring import owner_of
+from dualprox.core.arrays import Floats
+from dualprox.core.errors import AgentError
 from dualprox.problems.problem import Table
 
 from .assembly import Setup
@@ -32,6 +34,13 @@ class Progress:
     bytes: int | None = None  # sent so far; release 1.0.0 did not record them
     error: float | None = None  # against the reference, if the run has one
     accuracy: float = math.inf  # the stopping rule's largest relative error
+    gradients: float | None = None  # evaluated so far by the method, for each agent
+    # Under consensus: the root mean square distance of the agents' x from their mean.
+    disagreement: float | None = None
+    recorded: dict[str, float] | None = None  # the method's own columns
+
+
+_FIELDS = [each.name for each in fields(Progress)]
 
 
 class Trace:
@@ -41,9 +50,12 @@ class Trace:
         self.rows: list[Progress] = []
         self.series: dict[str, dict[int, float]] = {}
         self._count = _FOLLOWED * follow
+        self.setup, self._earlier_gradients = setup, -setup.method.gradients()
         self.follow(setup)
 
     def follow(self, setup: Setup) -> None:
+        if setup.method is not self.setup.method:
+            self._earlier_gradients = self._gradients()
         self.setup = setup
         self._every = None if setup.pace.picks_its_pauses else setup.spec.results.every
         group, count = setup.group, self._count
@@ -51,8 +63,15 @@ class Trace:
         self._mu = np.flatnonzero(group.objective.has_mu[: 100 * count])[:count]
         self._samples: dict[int, list[float]] = {}
 
-    def record(self, progress: Progress, evaluation: Evaluation) -> None:
+    def record(self, progress: Progress, evaluation: Evaluation, x: Floats) -> None:
+        """All ranks call this together."""
         method = self.setup.method
+        progress = replace(
+            progress,
+            gradients=self._gradients(),
+            disagreement=self._disagreement(x),
+            recorded=self._recorded(),
+        )
         last = self.rows[-1].iteration if self.rows else None
         # A test between two of the user's samples keeps its row only while it is the latest.
         if last is not None and (last == progress.iteration or last % (self._every or 1)):
@@ -63,6 +82,27 @@ class Trace:
             sample += method.multipliers(evaluation.x, evaluation.price)[self._mu].tolist()
         if len(self.rows) > _MOST_ROWS and not self._every:
             self._thin()
+
+    def _gradients(self) -> float:
+        return round(self._earlier_gradients + self.setup.method.gradients(), 6)
+
+    def _disagreement(self, x: Floats) -> float | None:
+        """Not in a private run, where it would show everyone the mean."""
+        group = self.setup.group
+        if not group.part.facts.consensus or self.setup.spec.results.private:
+            return None
+        each, count = group.shown(x).reshape(len(group.part.agents), -1), group.graph.count
+        mean = group.transport.reduce(each.sum(axis=0))[0] / count
+        return math.sqrt(group.transport.sum(((each - mean) ** 2).sum())[0] / count)
+
+    def _recorded(self) -> dict[str, float] | None:
+        columns = self.setup.method.recorded()
+        for name in columns.keys() & _FIELDS:
+            raise AgentError(
+                f"the method {self.setup.method.name!r} records {name!r}, which the trace has "
+                "already. Choose another name."
+            )
+        return columns or None
 
     def _thin(self) -> None:
         """Keep rows about evenly spaced on a logarithmic axis, and on a linear one."""
@@ -104,10 +144,14 @@ class Trace:
         return labels
 
     def table(self) -> Table:
-        names = [each.name for each in fields(Progress) if each.name != "accuracy"]
-        if all(row.error is None for row in self.rows):
-            names.remove("error")
-        return {name: [getattr(row, name) for row in self.rows] for name in names}
+        names = [name for name in _FIELDS if name not in ("accuracy", "recorded")]
+        table = {name: [getattr(row, name) for row in self.rows] for name in names}
+        for name in ("error", "disagreement"):
+            if all(value is None for value in table[name]):
+                del table[name]
+        own = [row.recorded or {} for row in self.rows]
+        columns = dict.fromkeys(name for values in own for name in values)
+        return table | {name: [values.get(name) for values in own] for name in columns}
 
     def multiplier_table(self) -> Table:
         iterations = [row.iteration for row in self.rows]
@@ -116,9 +160,10 @@ class Trace:
 
     def saved(self) -> dict[str, Any]:
         series = {name: list(values.items()) for name, values in self.series.items()}
-        # A row's last field, its accuracy, is only for whoever watches the run.
-        return {"rows": [astuple(row)[:-1] for row in self.rows], "series": series}
+        rows = [astuple(row) for row in self.rows]
+        return {"rows": rows, "series": series, "gradients": self._gradients()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.rows = [Progress(*row) for row in saved["rows"]]
         self.series = {name: dict(pairs) for name, pairs in saved["series"].items()}
+        self._earlier_gradients = saved.get("gradients", 0) - self.setup.method.gradients()

@@ -26,7 +26,8 @@ class AsynAdmm(DouglasRachford):
     """
 
     name = "asyn-admm"
-    uses_late_information = asks_each_member = True
+    uses_late_information = True
+    sends = "members"
     row_state = ("theta", "lap", "adapt_at")
     # A row sees less than admm's reduction does, so it adapts with more caution.
     adaptation_gap, least_move = 5, 1e-2

@@ -5,17 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from dualprox.comms.exchange import Exchange, Rounds
 from dualprox.comms.members import Members
+from dualprox.comms.messages.coding import Coding
+from dualprox.comms.messages.transit import Transit
 from dualprox.core.arrays import Floats
 
 from ..group import Group
 from ..response import Evaluation, ProximalResponse
+from ..samples import Samples
 from ..state import Stateful
 from ..toolkit import Agents
 
@@ -38,6 +41,11 @@ class Settings:
     tolerance: float = 0.0
     # Puts the same delay on an exchange with some numbers for each member of a row.
     carry: Callable[[Members, Exchange, int], Rounds] = lambda members, exchange, width: exchange
+    coding: Coding = field(default_factory=Coding)
+    transit: Transit | None = None
+    # For a method that looks at each agent by itself: the costs' constants, and their samples.
+    constants: Callable[[], Floats] = lambda: np.zeros(0)
+    samples: Callable[[int], Samples | None] = lambda agent: None
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,15 @@ class Displacement:
 
     x: Floats | None = None
     theta: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Lent:
+    """A tight solve's answer, for a method with no multipliers; or its proof that there is none."""
+
+    x: Floats
+    theta: Floats
+    certificate: Any = None
 
 
 class Method(Stateful, ABC):
@@ -58,8 +75,13 @@ class Method(Stateful, ABC):
     name: ClassVar[str]
     # Whether it computes with whatever has arrived. Otherwise it waits, which only costs ticks.
     uses_late_information: ClassVar[bool] = False
-    # Whether that information comes through `settings.carry`, and not `settings.rounds`.
-    asks_each_member: ClassVar[bool] = False
+    # What its messages go between: the owners of rows and their members, added up on the way or
+    # member by member; or all neighbours in the topology.
+    sends: ClassVar[Literal["rows", "members", "neighbours"]] = "rows"
+    # Whether it accepts one-way links.
+    directed: ClassVar[bool] = False
+    # Without multipliers of its own, it is lent those of a tight solve, to be judged by.
+    has_multipliers: ClassVar[bool] = True
 
     class Options:
         """Annotated attributes, with their defaults. They become keys of a scenario's `method`."""
@@ -71,6 +93,7 @@ class Method(Stateful, ABC):
     variable_state: tuple[str, ...] = ("x",)
     x: Floats
     theta: Floats
+    lent: Lent | None = None
     # Whether `evaluate` gives the exact response to theta, which has no dual residual.
     responds_exactly = False
     # The fewest iterations between two tests of the stopping rule.
@@ -102,6 +125,10 @@ class Method(Stateful, ABC):
     def step(self) -> None:
         """Make one iteration."""
 
+    def pause(self) -> None:
+        """After a run of steps, before the ranks do anything else together."""
+        return
+
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
         """After `start`, take over an earlier answer."""
         self.x, self.theta = x, theta
@@ -112,7 +139,12 @@ class Method(Stateful, ABC):
 
     def evaluate(self) -> Evaluation:
         """The current point, as the stopping rule judges it and the result reports it."""
-        return self.proximal_response.evaluate(self.theta, self.x)
+        if self.has_multipliers:
+            return self.proximal_response.evaluate(self.theta, self.x)
+        if self.lent is None:
+            return self.proximal_response.evaluate_in_place(self.theta, self.x)
+        x = np.where(self.group.is_shown, self.x, self.lent.x)  # it has no transfers either
+        return self.proximal_response.evaluate_in_place(self.lent.theta, x)
 
     def multipliers(self, x: Floats, price: Floats) -> Floats:
         """mu, given price = A'theta. Most methods recover it from grad f + price + mu = 0."""
@@ -138,6 +170,14 @@ class Method(Stateful, ABC):
             return False
         moved = self.group.project(self.theta + step * (latest - self.group.rhs))
         return bool((np.abs(moved - self.theta) <= step * allowance).all())
+
+    def gradients(self) -> float:
+        """How many each agent has evaluated, on average. All ranks call this together."""
+        return self.agents.gradients
+
+    def recorded(self) -> dict[str, float]:
+        """Further columns of the trace. All ranks call this together, and get the same."""
+        return {}
 
     def facts(self) -> dict[str, float]:
         """Constants worth showing to the user."""

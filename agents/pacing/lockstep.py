@@ -6,6 +6,7 @@ import numpy as np
 
 from dualprox.comms.exchange import Exchange, Rounds
 from dualprox.comms.members import Members
+from dualprox.comms.messages.transit import Transit
 from dualprox.core.arrays import Floats, Ints
 
 from ..group import Group
@@ -38,6 +39,7 @@ class Lockstep(Stateful):
     def __init__(self, group: Group, bound: int = 0) -> None:
         self.group, self.bound = group, bound
         self.rounds: Rounds = group.exchange
+        self.transit: Transit | None = None
         self.extra_ticks = 0  # beyond one for each iteration
         self.made = 0  # iterations, by this rank
         self.dead_end = ""  # why no further iteration can be made, once that is so
@@ -65,6 +67,7 @@ class Lockstep(Stateful):
         mark = traffic.mark()
         for _ in range(steps):
             step()
+        method.pause()
         round_trips = max(steps, traffic.count_steps(mark))
         self.made += steps
         self.extra_ticks += round_trips - steps

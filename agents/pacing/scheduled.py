@@ -4,7 +4,8 @@ import numpy as np
 
 from dualprox.comms.delays.buffer import DelayBuffer, Links
 from dualprox.comms.delays.schedules import Schedule
-from dualprox.comms.wiring import owner_of, slot_of
+from dualprox.comms.messages.transit import Transit
+from dualprox.comms.wiring import link_codes, owner_of, slot_of
 from dualprox.core.arrays import Floats, Ints
 
 from ..group import Group
@@ -38,13 +39,30 @@ class Late(Lockstep):
         return self.buffer.age_counts * (bool(self.buffer.links) or not self.group.transport.rank)
 
 
+class LateLetters(Lockstep):
+    """Agents go on with the messages that have just arrived."""
+
+    def __init__(self, group: Group, schedule: Schedule) -> None:
+        super().__init__(group, schedule.bound)
+        arcs = group.graph.arcs
+        self.transit = self._transit = Transit(
+            schedule, arcs[np.isin(arcs[:, 1], group.part.agents)]
+        )
+
+    def age_counts(self) -> Ints:
+        counts = self._transit.age_counts()
+        return np.pad(counts, (0, int(self.group.transport.max(len(counts))[0]) - len(counts)))
+
+
 class Waiting(Lockstep):
     """Each round trip waits for the slowest link, which costs ticks and changes nothing else."""
 
-    def __init__(self, group: Group, schedule: Schedule) -> None:
+    def __init__(self, group: Group, schedule: Schedule, method: type[Method]) -> None:
         super().__init__(group)
         self.schedule = schedule
-        if schedule.per_link:
+        if method.sends == "neighbours":
+            self._links = link_codes(*group.graph.edges.T)
+        elif schedule.per_link:
             links = Links(group.wiring, group.variable_owner())
             used = links.codes[np.unique(links.of_entry)]
             self._links = used[owner_of(used) != slot_of(used)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dualprox.comms.simulated.bounded import BoundedAges
 from dualprox.comms.simulated.buffer import TwoWayBuffer, entry_links
-from dualprox.comms.simulated.clocks import Clocks
+from dualprox.comms.simulated.clocks import Clocks, OneWayClocks
 from dualprox.comms.simulated.links import NEVER, Network
 from dualprox.comms.wiring import owner_of, row_keys, slot_of
 from dualprox.core.arrays import Ints
@@ -62,12 +62,16 @@ class WaitingOnNetwork(Lockstep):
 
     number_state = optional_state = ("agent_clocks",)
 
-    def __init__(self, group: Group, network: Network) -> None:
+    def __init__(self, group: Group, network: Network, method: type[Method]) -> None:
         super().__init__(group)
-        self.network = network
+        self.network, self._one_way = network, method.sends == "neighbours"
 
     def connect(self) -> None:
-        self._clocks = _clocks(self.group, self.network)
+        group, graph = self.group, self.group.graph
+        if self._one_way:
+            self._clocks: Clocks = OneWayClocks(self.network, graph.count, *graph.arcs.T)
+        else:
+            self._clocks = _clocks(group, self.network)
 
     def state(self) -> dict[str, Any]:
         return {"agent_clocks": self._clocks.ready}

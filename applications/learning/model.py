@@ -9,13 +9,16 @@ from dualprox.core.arrays import Floats, Ints
 from dualprox.problems.listed.agents import build_listed
 from dualprox.problems.problem import Description, Problem
 from dualprox.problems.schema.fields import Mistake
-from dualprox.problems.schema.models import Agent, NamedTopology, Scenario
+from dualprox.problems.schema.models import Agent, CyclicTopology, Scenario
 from dualprox.problems.schema.tables import open_table
 from dualprox.problems.schema.validation import located
 from dualprox.problems.source import Source
 
 from .options import LearningOptions
 from .samples import Samples, read_samples
+from .synthetic import draw_samples
+
+_INTERCEPT = "intercept"
 
 
 @dataclass(frozen=True)
@@ -55,26 +58,58 @@ def as_listed(spec: Scenario, options: LearningOptions, source: Source) -> Scena
 
 
 def _read(options: LearningOptions, source: Source) -> Samples:
+    samples = _as_given(options, source)
+    features, titles = samples.features, samples.titles
+    if options.standardise:
+        # A constant column is an intercept of the user's own, and stays.
+        varies = np.ptp(features, axis=0) > 0
+        features = (features - varies * features.mean(axis=0)) / np.where(
+            varies, features.std(axis=0), 1.0
+        )
+    if options.intercept:
+        if _INTERCEPT in titles:
+            with located(source, "learning", "intercept"):
+                raise Mistake(f"the table has a column {_INTERCEPT!r}. Remove one of the two.")
+        features, titles = (
+            np.column_stack([features, np.ones(len(features))]),
+            [*titles, _INTERCEPT],
+        )
+    return replace(samples, features=features, titles=titles)
+
+
+def _as_given(options: LearningOptions, source: Source) -> Samples:
+    labelled = options.loss != "least_squares"
+    if options.random:
+        return draw_samples(options.random, labelled)
+    assert options.table is not None and options.target is not None
     with located(source, "learning", "table"):
         sheet = open_table(options.table, source.folder, "learning.table")
     group = options.agents if isinstance(options.agents, str) else None
-    return read_samples(sheet, options.target, group, labelled=options.loss != "least_squares")
+    return read_samples(sheet, options.target, group, labelled)
 
 
 def _listed(spec: Scenario, options: LearningOptions, samples: Samples, source: Source) -> Scenario:
     with located(source, "learning", "agents"):
-        groups = samples.groups or _dealt(len(samples.target), int(options.agents))
+        groups = samples.groups or _dealt(_order(samples, options), int(options.agents))
     agents = [_agent(name, samples, rows, options, len(groups)) for name, rows in groups.items()]
     changes: dict[str, Any] = {"learning": None, "agents": agents, "consensus": True}
     if spec.topology.type == "auto" and not spec.topology.edges:
-        changes["topology"] = NamedTopology(type="ring")
+        changes["topology"] = CyclicTopology(type="ring")
     return spec.model_copy(update=changes)
 
 
-def _dealt(rows: int, count: int) -> dict[str, Ints]:
-    if count > rows:
+def _order(samples: Samples, options: LearningOptions) -> Ints:
+    """Sorted by label, most agents see one label alone, which is the hard case for consensus."""
+    if options.split == "label":
+        return np.argsort(samples.target, kind="stable")
+    rows = np.arange(len(samples.target))
+    return np.random.default_rng(0).permutation(rows) if options.split == "shuffle" else rows
+
+
+def _dealt(order: Ints, count: int) -> dict[str, Ints]:
+    if count > (rows := len(order)):
         raise Mistake(f"there are more agents ({count:,}) than rows ({rows:,}). Use fewer.")
-    groups = np.array_split(np.arange(rows), count)
+    groups = np.array_split(order, count)
     return {f"agent{number}": group for number, group in enumerate(groups, 1)}
 
 

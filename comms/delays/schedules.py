@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from dualprox.core.arrays import Bools, Ints
 from dualprox.core.errors import InputError
 
+from ..wiring import link_codes
+
 
 class Schedule(ABC):
     """tau(k) = max(0, k - lag(k)). Lags depend on k alone, so any rank count replays them."""
@@ -29,6 +31,15 @@ class Schedule(ABC):
     def reaches(self, k: int, links: Ints) -> Bools:
         """Whether the owner's message of one iteration gets across each link."""
         return np.ones(len(links), dtype=bool)
+
+    def timetable(self, k: int, tick: int, arcs: Ints) -> tuple[Ints, Ints]:
+        """For each (sender, receiver): when a letter sent now is due, and what time it is there.
+
+        A letter that is lost is due at -1.
+        """
+        links = link_codes(*arcs.T)
+        lags = self.link_lags(k, links) if self.per_link else Schedule.link_lags(self, k, links)
+        return np.full(len(links), k), np.maximum(k - lags, 0)
 
 
 class Repeating(Schedule):

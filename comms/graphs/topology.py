@@ -29,18 +29,34 @@ def require_few_links(kind: str, count: int) -> None:
 
 @dataclass(frozen=True)
 class Graph:
-    """An undirected graph. A complete graph and a star list no links until they are asked for."""
+    """A complete graph and a star list no links until they are asked for.
+
+    With `one_way`, only those (sender, receiver) pairs carry a method's messages. Everything else
+    here, and so the problem's rows, takes no notice of direction.
+    """
 
     kind: str
     count: int
     listed: Ints | None = None
+    one_way: Ints | None = None
 
     @classmethod
-    def from_pairs(cls, kind: str, count: int, pairs: object) -> "Graph":
-        ends = np.sort(np.array(pairs, dtype=np.int64).reshape(-1, 2), axis=1)
-        codes = np.unique((ends[:, 0] * count + ends[:, 1])[ends[:, 0] != ends[:, 1]])
-        require_few_links(kind, len(codes))
-        return cls(kind, count, np.column_stack(np.divmod(codes, count)))
+    def from_pairs(cls, kind: str, count: int, pairs: object, directed: bool = False) -> "Graph":
+        ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        links = _distinct(np.sort(ends, axis=1), count)
+        require_few_links(kind, len(links))
+        return cls(kind, count, links, _distinct(ends, count) if directed else None)
+
+    @property
+    def directed(self) -> bool:
+        return self.one_way is not None
+
+    @cached_property
+    def arcs(self) -> Ints:
+        """Each (sender, receiver), in sorted order."""
+        if self.one_way is not None:
+            return self.one_way
+        return _distinct(np.concatenate([self.edges, self.edges[:, ::-1]]), self.count)
 
     @cached_property
     def edges(self) -> Ints:
@@ -80,8 +96,8 @@ class Graph:
             return int(members[0])
         # A hub is next to the member with the fewest links, so the rest of the graph can wait.
         loneliest = members[self._degrees[members].argmin()]
-        start, stop = np.searchsorted(self._arcs, self.count * (loneliest + np.arange(2)))
-        near = self._arcs[start:stop] % self.count
+        start, stop = np.searchsorted(self._reaches, self.count * (loneliest + np.arange(2)))
+        near = self._reaches[start:stop] % self.count
         hubs = near[self._reach(near, members)]
         hubs = np.concatenate([members[np.isin(members, hubs)], hubs])
         return int(hubs[0]) if hubs.size else None
@@ -91,7 +107,7 @@ class Graph:
         return np.bincount(self.edges.ravel(), minlength=self.count)
 
     @cached_property
-    def _arcs(self) -> Ints:
+    def _reaches(self) -> Ints:
         """from * count + to, in order, for each link both ways and from each agent to itself."""
         (low, high), each = self.edges.T, np.arange(self.count)
         return np.sort(np.r_[low, high, each] * self.count + np.r_[high, low, each])
@@ -99,7 +115,9 @@ class Graph:
     def _reach(self, agents: Ints, members: Ints) -> Bools:
         """For each of the agents, whether it is next to every member but itself."""
         wanted = agents[:, None].astype(np.int64) * self.count + members
-        return np.asarray((self._arcs[np.searchsorted(self._arcs, wanted)] == wanted).all(axis=1))
+        return np.asarray(
+            (self._reaches[np.searchsorted(self._reaches, wanted)] == wanted).all(axis=1)
+        )
 
     def cut_off(self) -> list[int]:
         """The agents that the first one cannot reach."""
@@ -110,6 +128,17 @@ class Graph:
         graph = self.to_networkx()
         return sorted(set(graph) - nx.node_connected_component(graph, 0))
 
+    def unreachable(self) -> tuple[int, int] | None:
+        """An agent, and one that it cannot reach along one-way links."""
+        import networkx as nx
+
+        graph: nx.DiGraph[int] = nx.empty_graph(self.count, nx.DiGraph)
+        graph.add_edges_from(self.arcs.tolist())
+        others = set(range(1, self.count))
+        pairs = [(0, other) for other in sorted(others - nx.descendants(graph, 0))]
+        pairs += [(other, 0) for other in sorted(others - nx.ancestors(graph, 0))]
+        return pairs[0] if pairs else None
+
     def to_networkx(self) -> "nx.Graph[int]":
         import networkx as nx
 
@@ -118,7 +147,14 @@ class Graph:
         return graph
 
 
-def standard_graph(kind: str, count: int, degree: int = 0, seed: int = 0) -> Graph:
+def _distinct(pairs: Ints, count: int) -> Ints:
+    codes = np.unique((pairs[:, 0] * count + pairs[:, 1])[pairs[:, 0] != pairs[:, 1]])
+    return np.column_stack(np.divmod(codes, count))
+
+
+def standard_graph(
+    kind: str, count: int, degree: int = 0, seed: int = 0, directed: bool = False
+) -> Graph:
     """A connected graph of a named kind."""
     if kind in ("complete", "star"):
         return Graph(kind, count)
@@ -132,9 +168,13 @@ def standard_graph(kind: str, count: int, degree: int = 0, seed: int = 0) -> Gra
         width = math.ceil(math.sqrt(count))
         across = each[:-1][each[1:] % width > 0]
         ends = np.r_[across, each[:-width]], np.r_[across + 1, each[width:]]
+    elif kind == "exponential":
+        hops = 2 ** np.arange((count - 1).bit_length())
+        require_few_links(kind, count * len(hops))
+        ends = each.repeat(len(hops)), (each[:, None] + hops).ravel() % count
     else:
         ends = (each, np.roll(each, -1)) if kind == "ring" else (each[:-1], each[1:])
-    return Graph.from_pairs(kind, count, np.column_stack(ends))
+    return Graph.from_pairs(kind, count, np.column_stack(ends), directed)
 
 
 def _random_links(count: int, degree: int, seed: int) -> list[tuple[int, int]]:

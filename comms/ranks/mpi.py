@@ -6,6 +6,7 @@ import sys
 import time
 import traceback
 import weakref
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
@@ -25,11 +26,17 @@ from .world import PATIENCE_SECONDS
 
 T = TypeVar("T")
 
-_PARCEL_TAG = 2
+_PARCEL_TAG, _SWAP_TAG = 2, 9
+# What fits in this many bytes is swapped in one message.
+_SHORT = 2**16
 _FIRST_CHANNEL_TAG = 10
 _SPINS_BETWEEN_LOOKS = 256
 # Open MPI 4 counts with 32 bits, so anything longer travels in parts.
 _MOST_BYTES = 2**30
+
+
+class _Length(int):
+    """Stands for a parcel of so many bytes, which follows."""
 
 
 class MpiTransport(Transport):
@@ -48,6 +55,7 @@ class MpiTransport(Transport):
         self.watchdog = Watchdog(self.comm, self.abort, patience, pids, self._farewell.heard)
         self._channels: list[weakref.finalize[..., Any]] = []
         self._mailboxes: list[Mailbox] = []
+        self._short: dict[int, bytearray] = defaultdict(lambda: bytearray(_SHORT))
         self._next_tag = _FIRST_CHANNEL_TAG
         held = self._farewell, self._mailboxes, self._channels, (self.comm, self._exit)
         self._release = weakref.finalize(self, _release, *held)
@@ -110,6 +118,21 @@ class MpiTransport(Transport):
             peer: parcels[peer] if peer == self.rank else pickle.loads(inboxes.pop(peer))
             for peer in sorted(inboxes.keys() | (parcels.keys() & {self.rank}))
         }
+
+    def swap(self, parcels: dict[int, T]) -> dict[int, T]:
+        """A first message has the parcel or, if that is long, its length."""
+        packed = {peer: _pack(parcel) for peer, parcel in parcels.items()}
+        long = {peer: data for peer, data in packed.items() if len(data) > _SHORT}
+        packed |= {peer: _pack(_Length(len(data))) for peer, data in long.items()}
+        requests = [self.comm.Irecv(self._short[peer], peer, _SWAP_TAG) for peer in packed]
+        requests += [self.comm.Isend(data, peer, _SWAP_TAG) for peer, data in packed.items()]
+        self.wait(requests)
+        found = {peer: pickle.loads(self._short[peer]) for peer in packed}
+        inboxes = {peer: bytearray(size) for peer, size in found.items() if type(size) is _Length}
+        if long or inboxes:
+            self._swap_bytes(long, inboxes)
+            found |= {peer: pickle.loads(data) for peer, data in inboxes.items()}
+        return found
 
     def _swap_bytes(self, sends: dict[int, bytes], inboxes: dict[int, bytearray]) -> None:
         requests = [self.comm.Irecv(part, peer, _PARCEL_TAG) for peer, part in _parts(inboxes)]

@@ -5,8 +5,8 @@ import numpy as np
 from dualprox.core.arrays import Bools, Ints
 
 from ..delays.schedules import Schedule
-from ..wiring import owner_of, slot_of
-from .links import BACK, OUT, Channels, Network
+from ..wiring import link_codes, owner_of, slot_of
+from .links import BACK, OUT, Channels, Network, legs_of
 
 
 class RoundTrips:
@@ -17,8 +17,8 @@ class RoundTrips:
 
     def __init__(self, network: Network, codes: Ints) -> None:
         self.codes, self.bound = codes, network.longest_trip
-        self._channels = Channels(network, codes)
-        self._period = np.maximum(*map(network.iteration_ticks, (owner_of(codes), slot_of(codes))))
+        self.channels = Channels(network, codes)
+        self.period = np.maximum(*map(network.iteration_ticks, (owner_of(codes), slot_of(codes))))
         self._links = np.arange(len(codes))
         # For each of the coming ticks, when the newest trip began that will end in it.
         self._landing = np.zeros((network.latency + network.jitter + 1, len(codes)), np.int64)
@@ -43,11 +43,11 @@ class RoundTrips:
     def _advance(self) -> None:
         self._tick += 1
         now, depth = np.full(len(self.codes), self._tick), len(self._landing)
-        phase = now % self._period
-        self._reached = (phase == 0) & self._channels.passes(now, OUT)
+        phase = now % self.period
+        self._reached = (phase == 0) & self.channels.passes(now, OUT)
         self._asked = np.where(phase == 0, self._reached, self._asked)
-        answered = self._asked & (phase == self._period - 1) & self._channels.passes(now, BACK)
-        slots = (now + self._channels.travel(now)) % depth
+        answered = self._asked & (phase == self.period - 1) & self.channels.passes(now, BACK)
+        slots = (now + self.channels.travel(now)) % depth
         self._landing[slots[answered], self._links[answered]] = (now - phase)[answered]
         self._newest = np.maximum(self._newest, self._landing[self._tick % depth])
 
@@ -69,6 +69,13 @@ class Arrivals(Schedule):
 
     def reaches(self, k: int, links: Ints) -> Bools:
         return self._along(links).at(k)[0]
+
+    def timetable(self, k: int, tick: int, arcs: Ints) -> tuple[Ints, Ints]:
+        """Each direction of a link has its own losses, and bears the latency and the jitter."""
+        trips, now = self._along(link_codes(*arcs.T)), np.full(len(arcs), tick)
+        channels, period = trips.channels, trips.period
+        passes = (now % period == 0) & channels.passes(now, legs_of(*arcs.T))
+        return np.where(passes, now + channels.travel(now) + period - 1, -1), now
 
     def _along(self, links: Ints) -> RoundTrips:
         if links is not self._trips.codes and not np.array_equal(links, self._trips.codes):

@@ -5,7 +5,7 @@ import numpy as np
 from dualprox.core.arrays import Ints
 
 from ..wiring import link_codes
-from .links import BACK, NEVER, OUT, Channels, Network
+from .links import BACK, NEVER, OUT, Channels, Network, legs_of
 
 
 class Clocks:
@@ -44,3 +44,16 @@ class Clocks:
     def meet(self) -> None:
         """A global reduction waits for everyone, and is itself given for free."""
         self.ready[:] = self.ticks
+
+
+class OneWayClocks(Clocks):
+    """In a round, `owners[e]` sends to `members[e]`, and an agent goes on once it has heard all."""
+
+    def round(self) -> int | None:
+        channels, done = self._channels, self.ready + self._work
+        sent = channels.first_passing(done[self.owners] - 1, legs_of(self.owners, self.members))
+        if sent.max(initial=0) >= NEVER:
+            return int(channels.codes[sent.argmax()])
+        np.maximum.at(done, self.members, sent + channels.travel(sent) + 1)
+        self.ready[:] = done
+        return None

@@ -63,6 +63,11 @@ class Network:
         return mix(seed + codes.astype(np.uint64)).view(np.int64)
 
 
+def legs_of(senders: Ints, receivers: Ints) -> Ints:
+    """For messages that go both ways at once. Under consensus, a link's lower end owns its rows."""
+    return np.where(senders < receivers, OUT, BACK)
+
+
 def _uniform(keys: Ints, counters: Ints | int) -> Floats:
     """Draws in [0, 1)."""
     return (mix((keys + counters).view(np.uint64)) >> np.uint64(11)) * 2.0**-53
@@ -111,7 +116,7 @@ class Channels:
     def __init__(self, network: Network, codes: Ints) -> None:
         self.network, self.codes = network, codes
         self._real: Bools = owner_of(codes) != slot_of(codes)
-        self._keys = [network.keys(stream, codes) for stream in (OUT, BACK, _JITTER)]
+        self._keys = np.array([network.keys(stream, codes) for stream in (OUT, BACK, _JITTER)])
         self._outages = Outages(network, codes) if network.outage_share else None
         cuts = [
             (link, cut.start, cut.stop)
@@ -129,16 +134,17 @@ class Channels:
             np.maximum.at(ends, self._cut[inside], self._cut_stop[inside])
         return np.minimum(ends, NEVER)
 
-    def lost(self, ticks: Ints, leg: int) -> Bools:
+    def lost(self, ticks: Ints, leg: Ints | int) -> Bools:
         """Whether a message goes astray, though its link is up."""
         if not self.network.loss:
             return np.zeros(len(ticks), dtype=bool)
-        return self._real & (_uniform(self._keys[leg], ticks) < self.network.loss)
+        keys = self._keys[leg] if isinstance(leg, int) else np.choose(leg, self._keys)
+        return self._real & (_uniform(keys, ticks) < self.network.loss)
 
-    def passes(self, ticks: Ints, leg: int) -> Bools:
+    def passes(self, ticks: Ints, leg: Ints | int) -> Bools:
         return np.asarray((self.reopening(ticks) == ticks) & ~self.lost(ticks, leg))
 
-    def first_passing(self, ticks: Ints, leg: int) -> Ints:
+    def first_passing(self, ticks: Ints, leg: Ints | int) -> Ints:
         """When a message gets through that is sent again in every tick; it may be NEVER."""
         while True:
             later = np.maximum(self.reopening(ticks), ticks + self.lost(ticks, leg))

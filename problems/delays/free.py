@@ -34,7 +34,9 @@ class FreeDelay(Model, DelayKind):
         return math.inf  # the user has asked that no one waits
 
     def pace(self, who: Participants) -> Lockstep:
-        faults, late = self._faults(who), who.method.uses_late_information
+        # An `Agent` has the same iterates on any ranks, so it waits.
+        late = who.method.uses_late_information and who.method.sends != "neighbours"
+        faults = self._faults(who)
         if late and who.group.transport.size > 1:
             return Free(who.group, faults, self.bound)
         return WaitingInRealTime(who.group, faults, self.bound * late)

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 from dualprox.agents.group import Group
 from dualprox.agents.pacing.by_member import ByMemberOnNetwork
 from dualprox.agents.pacing.lockstep import Lockstep
+from dualprox.agents.pacing.scheduled import LateLetters
 from dualprox.agents.pacing.simulated import BoundedOnNetwork, WaitingOnNetwork, ticks_of_a_round
 from dualprox.comms.simulated import links
+from dualprox.comms.simulated.arrivals import Arrivals
 from dualprox.comms.wiring import link_codes
 from dualprox.core.limits import MAX_DELAY, MAX_VALUES
 from dualprox.core.wording import counted
@@ -73,8 +75,10 @@ class NetworkDelay(Model, DelayKind):
     def pace(self, who: Participants) -> Lockstep:
         network, group = self._after(who.ticks)._network(who.group, who.names), who.group
         if not who.method.uses_late_information:
-            return WaitingOnNetwork(group, network)
-        if who.method.asks_each_member:
+            return WaitingOnNetwork(group, network, who.method)
+        if who.method.sends == "neighbours":
+            return LateLetters(group, Arrivals(network))
+        if who.method.sends == "members":
             return ByMemberOnNetwork(group, network)
         bound = network.longest_trip if self.bound is None else self.bound
         if (max(bound, network.longest_trip) + 1) * sum(group.matrix.shape) > MAX_VALUES:

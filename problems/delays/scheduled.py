@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool
 
 from dualprox.agents.pacing.by_member import LateByMember
 from dualprox.agents.pacing.lockstep import Lockstep
-from dualprox.agents.pacing.scheduled import Late, Waiting
+from dualprox.agents.pacing.scheduled import Late, LateLetters, Waiting
 from dualprox.comms.delays import schedules
 from dualprox.core.limits import MAX_DELAY, MAX_VALUES
 
@@ -27,8 +27,10 @@ class _Scheduled(DelayKind):
     def pace(self, who: Participants) -> Lockstep:
         schedule = self.schedule()
         if not who.method.uses_late_information:
-            return Waiting(who.group, schedule)
-        if who.method.asks_each_member:
+            return Waiting(who.group, schedule, who.method)
+        if who.method.sends == "neighbours":
+            return LateLetters(who.group, schedule)
+        if who.method.sends == "members":
             return LateByMember(who.group, schedule)
         if (schedule.bound + 1) * who.group.objective.size > MAX_VALUES:
             raise Mistake(f"the delay buffer would pass {MAX_VALUES:,} values. Lower the bound.")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dualprox.agents.facts import Facts
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import OwnedRows, Part
 from dualprox.comms.wiring import Entries, row_keys
@@ -18,7 +19,7 @@ from ..sharing import SharedTerms, with_shared
 from ..source import Source
 from .consensus import agreement, later_neighbours
 from .constraints import Block, read_block
-from .functions import objective_of
+from .functions import objective_of, samples_of
 from .roster import Described, Roster
 from .values import ListedValues
 
@@ -70,6 +71,7 @@ def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, rank
         OwnedRows.join(rows),
         Entries.join(entries),
         named=named,
+        facts=Facts(consensus=spec.consensus),
     )
     terms = [_shared_terms(roster, place, mine) for place in range(len(spec.shared))]
     with located(source, "shared"):
@@ -84,7 +86,14 @@ def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, rank
 
     firsts = {number: [slot for slot, _ in own] for number, own in labels.items()}
     facts = roster.names, roster.graph, placement, part, fingerprint, name_owned_row
-    return Problem(*facts, values=ListedValues(roster, part, firsts), row_labels=labels)
+    constants = np.bincount(agents, [each.constant for each in objectives], len(roster.names))
+    return Problem(
+        *facts,
+        values=ListedValues(roster, part, firsts),
+        row_labels=labels,
+        constants=lambda: constants.astype(float),
+        samples=lambda number: samples_of(mine[number].spec, roster.sizes[number]),
+    )
 
 
 def _require_neighbours(roster: Roster, owner: int, block: Block) -> None:

@@ -4,11 +4,15 @@ import numpy as np
 
 from dualprox.agents.functions import custom
 from dualprox.agents.functions.conic import Conic
+from dualprox.agents.functions.matrices import is_sparse
 from dualprox.agents.functions.objective import Batch, Objective
+from dualprox.agents.samples import Samples, logistic_slope, squared_slope
 from dualprox.agents.solvers.minimiser import needs_dense_loop
 
 from ..readers.text import warn
 from ..schema.catalogue import Draft, Entry
+from ..schema.catalogue.costs import LeastSquares, Logistic
+from ..schema.catalogue.entry import as_rows
 from ..schema.fields import Mistake
 from ..schema.models import Agent
 from ..schema.plugins import Own
@@ -40,6 +44,20 @@ def size_of(agent: Agent) -> int:
                     key,
                 )
     return size or 1
+
+
+def samples_of(agent: Agent, size: int) -> Samples | None:
+    """As the user gave them: a least-squares term keeps only its factors."""
+    cost = agent.cost
+    if isinstance(cost, LeastSquares):
+        features, targets, slope = cost.matrix, cost.target, squared_slope
+    elif isinstance(cost, Logistic):
+        features, targets, slope = cost.features, cost.labels, logistic_slope
+    else:
+        return None
+    rows = as_rows(features, Draft(size))
+    rows = rows.tocsr() if is_sparse(rows) else rows
+    return Samples(rows, np.broadcast_to(targets, rows.shape[0]), slope, cost.ridge)
 
 
 def objective_of(agent: Agent, size: int) -> Objective:

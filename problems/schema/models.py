@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from dualprox.comms.messages.coding import EXACT, Coding
 from dualprox.core.limits import MAX_VARIABLES
 from dualprox.core.wording import listed
 
@@ -22,6 +23,7 @@ from ..kind import Kind
 from ..kinds import KINDS
 from . import catalogue
 from .fields import (
+    REAL,
     WHOLE,
     Amount,
     Count,
@@ -144,7 +146,30 @@ class AutoTopology(Model):
 class NamedTopology(Model):
     """A graph over the agents in their order. A star's hub is the first."""
 
-    type: Literal["complete", "ring", "path", "star", "grid"]
+    type: Literal["complete", "path", "star", "grid"]
+
+
+class CyclicTopology(Model):
+    """Each agent speaks to the next or, in `exponential`, to those 1, 2, 4, ... places on."""
+
+    type: Literal["ring", "exponential"]
+    directed: StrictBool | None = None
+
+
+class ErdosRenyiTopology(Model):
+    """A connected random graph, in which each pair is linked with this probability."""
+
+    type: Literal["erdos-renyi"]
+    probability: Annotated[float, Field(gt=0, le=1), REAL] = 0.2
+    seed: Whole = 0
+
+
+class GeometricTopology(Model):
+    """A connected graph of random points in the unit square, linked within this radius."""
+
+    type: Literal["geometric"]
+    radius: Positive = 0.3
+    seed: Whole = 0
 
 
 class RandomTopology(Model):
@@ -161,6 +186,7 @@ class EdgesTopology(Model):
     type: Literal["edges"]
     edges: list[Pair] | None = None
     file: Text | None = None
+    directed: StrictBool | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -193,7 +219,27 @@ def _ask_for_delay_type(key: str) -> None:
         )
 
 
-TOPOLOGIES = AutoTopology | NamedTopology | RandomTopology | EdgesTopology
+TOPOLOGIES = (
+    AutoTopology
+    | NamedTopology
+    | CyclicTopology
+    | RandomTopology
+    | ErdosRenyiTopology
+    | GeometricTopology
+    | EdgesTopology
+)
+
+
+class Messages(Model):
+    """Each message is cut to its largest entries, rounded to so many bits, and given noise."""
+
+    bits: Annotated[int, Field(ge=1, le=EXACT), WHOLE] = EXACT
+    keep: Annotated[float, Field(gt=0, le=1), REAL] = 1.0
+    noise: Amount = 0.0
+    seed: Whole = 0
+
+    def coding(self) -> Coding:
+        return Coding(self.bits, self.keep, self.noise, self.seed)
 
 
 class Stop(Model):
@@ -259,6 +305,7 @@ class Scenario(_AnyKind):
         BeforeValidator(_worst_by_default),
         _short("type"),
     ] = NoDelay.model_construct()
+    messages: Messages = Messages.model_construct()
     stop: Stop = Stop.model_construct()
     checkpoint: Checkpoint = Checkpoint.model_construct()
     results: Results = Results.model_construct()

@@ -48,9 +48,12 @@ class Store:
         """Hashes of the public facts that the state depends on, by the word a refusal uses."""
         spec, method, graph = self.setup.spec, self.setup.method, self.setup.problem.graph
         delay = spec.delay_kind.identity() if method.uses_late_information else None
+        arcs = [graph.one_way] * graph.directed
+        coding = method.settings.coding
         return {
+            "coding of messages": "" if coding.is_exact else repr(coding),
             "problem": f"{digest(graph.count):032x}",
-            "topology": f"{digest(graph.kind, graph.listed):032x}",
+            "topology": f"{digest(graph.kind, graph.listed, *arcs):032x}",
             "method": method_hash(method.name, spec.method.changed_options()),
             "delay": f"{digest(delay):032x}",
         }
@@ -126,7 +129,7 @@ class Store:
         if manifest["own_method"] != registry.is_own(self.setup.method):
             raise self._changed("method")  # a user's and a built-in one may have the same name
         for word, value in self.identity.items():
-            if manifest["identity"][word] != value:
+            if manifest["identity"].get(word, "") != value:
                 raise self._changed(word)
         with transport.agreed():
             shards = self._shards_with_our_agents(manifest["shards"])
@@ -204,6 +207,10 @@ class Store:
                     values[name] = stored if stored.ndim else stored.item()
                 else:
                     ours, theirs = self._places(holder, name, saved)
+                    if value.dtype.kind == "S":  # texts, which may be longer than ours
+                        value = values[name] = values[name].astype(
+                            np.result_type(values[name], stored)
+                        )
                     value[..., ours] = stored[..., theirs]
         return values
 

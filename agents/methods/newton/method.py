@@ -45,6 +45,8 @@ class Newton(Method):
         import_module(f"{__package__}.interior")  # the libraries load now, as part of set-up
 
     def objection(self) -> str | None:
+        if not self.settings.coding.is_exact:
+            return "newton needs exact messages to its coordinator. Remove `messages`, or use auto."
         group = self.group
         crowded = too_large(group)
         if (variable := outside_program(group.objective)) is None:

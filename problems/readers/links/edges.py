@@ -35,13 +35,15 @@ _HEADERS = (
 _TAILS = re.compile(r'("[^"\n]*")|[ \t]#(?: .*|$)| \{.*\}$', re.MULTILINE)
 
 
-def read_edges(path: Path, known: Container[str] | None = None) -> list[tuple[str, str]]:
+def read_edges(
+    path: Path, known: Container[str] | None = None, directed: bool = False
+) -> list[tuple[str, str]]:
     """Pairs of names. With `known`, the agents' names, any other name is refused."""
     sheet = Sheet.of(path)
     if path.suffix.lower() == ".graphml" or re.match(r"\s*<(\?xml|graphml|!)", sheet.text):
-        edges = read_graphml(path, sheet.text, known)
+        edges = read_graphml(path, sheet.text, known, directed)
     elif path.suffix.lower() == ".gml" or is_gml(sheet.text):
-        edges = read_gml(path, sheet.text, known)
+        edges = read_gml(path, sheet.text, known, directed)
     else:
         edges = _read_list(replace(sheet, text=_TAILS.sub(r"\1", sheet.text)), known)
     if not edges:

@@ -16,7 +16,9 @@ def is_gml(text: str) -> bool:
     return _GRAPH.match(text) is not None
 
 
-def read_gml(path: Path, text: str, known: Container[str] | None) -> list[tuple[str, str]]:
+def read_gml(
+    path: Path, text: str, known: Container[str] | None, directed: bool
+) -> list[tuple[str, str]]:
     import networkx
 
     check_link_count(path, len(re.findall(r"\bedge\s*\[", text)))
@@ -30,5 +32,5 @@ def read_gml(path: Path, text: str, known: Container[str] | None) -> list[tuple[
     except RecursionError:
         cause = "its lists nest too deeply"
     else:
-        return links_of(path, text, graph, known, ("label", "name", "id"))
+        return links_of(path, text, graph, known, ("label", "name", "id"), directed)
     raise InputError(f"{path}: this is not valid GML ({cause}). Export the graph again.")

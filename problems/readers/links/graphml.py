@@ -13,13 +13,17 @@ from .named_nodes import line_of, links_of
 from .refusals import check_link_count
 
 
-def read_graphml(path: Path, text: str, known: Container[str] | None) -> list[tuple[str, str]]:
+def read_graphml(
+    path: Path, text: str, known: Container[str] | None, directed: bool
+) -> list[tuple[str, str]]:
     # Entities can expand without bound, and no graph needs them.
     if "<!ENTITY" in text:
         line = line_of(text, "<!ENTITY")
         raise InputError(f"{path}:{line}: entity declarations are not read. Write the text out.")
     check_link_count(path, text.count("<edge "))
-    links = links_of(path, text, _parse_graphml(path, text), known, ("id", "name", "label"))
+    links = links_of(
+        path, text, _parse_graphml(path, text), known, ("id", "name", "label"), directed
+    )
     if len(re.findall(r"<graph[\s>]", text)) > 1:
         warn(f"{path}: the file holds several graphs, and only the first is read.")
     return links

@@ -13,7 +13,12 @@ from .refusals import unknown_agent
 
 
 def links_of(
-    path: Path, text: str, graph: Any, known: Container[str] | None, fields: tuple[str, ...]
+    path: Path,
+    text: str,
+    graph: Any,
+    known: Container[str] | None,
+    fields: tuple[str, ...],
+    directed: bool,
 ) -> list[tuple[str, str]]:
     """`fields` are where a node's name may be, the likeliest first: its id, or an attribute."""
     names = _node_names(graph, known, fields)
@@ -27,11 +32,13 @@ def links_of(
                 f"{path}:{line_of(text, name)}: the nodes {owners[name]} and {node} are both "
                 f"called {quoted(name)}. Give each its own name, or name the agents by the ids."
             )
-    if one_way := [edge for edge in graph.edges() if not graph.has_edge(*edge[::-1])]:
+    if directed:
+        graph = graph.to_directed()
+    elif one_way := [edge for edge in graph.edges() if not graph.has_edge(*edge[::-1])]:
         start, end = (quoted(names[node]) for node in one_way[0])
         warn(
-            f"{path}: the graph is directed, but agents talk both ways, so each link is made "
-            f"two-way, such as that from {start} to {end}."
+            f"{path}: the graph is directed, but topology.directed is not set, so each link is "
+            f"made two-way, such as that from {start} to {end}."
         )
     return [(names[first], names[second]) for first, second in graph.edges()]
 

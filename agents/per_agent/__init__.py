@@ -1,0 +1,1 @@
+"""Methods that are written for one agent, and what runs them."""

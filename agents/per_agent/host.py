@@ -1,0 +1,241 @@
+"""The method on flat arrays that stands for a rank's `Agent` objects."""
+
+import json
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dualprox.comms.graphs.weights import Weights
+from dualprox.comms.messages.post import Letter, OutOfStep, Post, Stamp
+from dualprox.core.arrays import Floats, Ints, ratio
+
+from ..group import Group
+from ..methods.base import Method, Settings
+from ..mixing import metropolis
+from .agent import Agent
+from .exchanges import Exchanges
+from .own_problem import OwnProblem, own_objectives, shared_rows
+from .saving import Unsaveable, read, written
+
+# In a stamp: the iteration of `start`, and the exchange that says a rank has made its steps.
+_START = _PAUSE = -1
+
+
+def hosting(agent: type[Agent], name: str) -> type["Host"]:
+    """The method that runs these agents. Its options are theirs, and `seed`."""
+    seed = {"seed": 0, "__annotations__": {"seed": Annotated[int, Field(ge=0)]}}
+    members = {
+        "name": name,
+        "agent_class": agent,
+        "Options": type("Options", (agent.Options,), {} if _has_seed(agent.Options) else seed),
+        "uses_late_information": agent.uses_late_information,
+        "directed": agent.directed,
+    }
+    return type(agent.__name__, (Host,), members)
+
+
+def _has_seed(options: type) -> bool:
+    return hasattr(options, "seed") or "seed" in getattr(options, "__annotations__", ())
+
+
+class Host(Method):
+    """Each agent's state is one text, so that it can go on on any rank."""
+
+    agent_class: ClassVar[type[Agent]]
+    sends = "neighbours"
+    has_multipliers = False
+    row_state = variable_state = ()
+    number_state = ("k", "tick")
+
+    def __init__(self, group: Group, settings: Settings) -> None:
+        super().__init__(group, settings)
+        self.k = self.tick = 0
+        self.weights, self._coding = Weights(group.graph), settings.coding
+        self._post = Post(group.transport, group.placement, group.graph, group.traffic)
+        self._numbers: list[int] = group.part.agents.tolist()
+        arcs = group.graph.arcs
+        near = np.union1d(arcs[np.isin(arcs, group.part.agents).any(axis=1)], group.part.agents)
+        self._names = {number: group.name_of(number) for number in near.tolist()}
+        self._compressed: dict[int, Floats] = {}
+        self._rounding: dict[str, np.random.Generator] = {}
+        self._records: dict[str, dict[str, float]] = {name: {} for name in self._names.values()}
+        self._unsaved: set[str] = set()
+        self.members = list(self._make_agents())
+        self._given = [dict(vars(agent)) for agent in self.members]
+        self._exchanges = Exchanges(self.name, self.members, self._numbers, self._names)
+
+    def _make_agents(self) -> Iterator[Agent]:
+        group, settings, names, arcs = self.group, self.settings, self._names, self.group.graph.arcs
+        heard: dict[int, dict[str, float]] = {number: {} for number in self._numbers}
+        told: dict[int, list[str]] = {number: [] for number in self._numbers}
+        for (sender, receiver), weight in zip(arcs.tolist(), self.weights.of_arc, strict=True):
+            if receiver in heard:
+                heard[receiver][names[sender]] = float(weight)
+            if sender in told:
+                told[sender].append(names[receiver])
+        common = {"count": group.graph.count, "k": 0, "options": self.options}
+        common |= {"messages": self._coding, "natural_rho": _natural_rho(group)}
+        common |= {"smoothness": self.agents.max(self.agents.smoothness), "_dualprox_host": self}
+        objectives = own_objectives(group, settings.constants())
+        for number, first, objective, rows in zip(
+            self._numbers, group.part.starts, objectives, shared_rows(group), strict=False
+        ):
+            name, span = names[number], slice(first, first + objective.size)
+            samples, natural = partial(settings.samples, number), self.agents.natural_weights[span]
+            problem = OwnProblem(objective, rows, samples, natural, settings.accuracy)
+            agent = self.agent_class.__new__(self.agent_class)
+            agent.name, agent.x, agent._dualprox_problem = name, self.x[span].copy(), problem
+            agent.neighbours, agent.out_neighbours = list(heard[number]), told[number]
+            agent.weights = heard[number] | {name: float(self.weights.own[number])}
+            agent.A, agent.b, agent.signs = rows.matrix.copy(), rows.rhs.copy(), rows.signs.copy()
+            agent.rng = _generator(self.options.seed, name, 0)
+            agent.has_penalty_or_set = problem.has_penalty_or_set
+            vars(agent).update(common)
+            yield agent
+
+    def objection(self) -> str | None:
+        group, needs = self.group, self.agent_class.needs
+        if needs == "consensus" and not (group.part.facts.consensus and metropolis(group)):
+            return f"{self.name} needs `consensus: true`, and no other constraint. Use auto."
+        if needs == "shared" and (not group.part.shared or (group.shared_row < 0).any()):
+            return f"{self.name} needs `shared` constraints, and no others. Use auto."
+        objections = (self._exchanges.call(agent, "objection") for agent in self.members)
+        return next(filter(None, objections), None)
+
+    def start(self) -> None:
+        """Its exchanges are part of set-up, so they are exact and on time."""
+        self._run("start", lambda letters, at: self._deliver(letters, (_START, at)))
+        self.pause()
+
+    def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
+        for agent, first in zip(self.members, self.group.part.starts, strict=False):
+            agent.x = x[first : first + len(agent.x)].copy()
+        self.start()
+
+    def step(self) -> None:
+        self._run("step", self._carry)
+        self.k += 1
+
+    def _run(self, call: str, carry: Any) -> None:
+        for agent in self.members:
+            agent.k = self.k
+        self._exchanges.run(call, carry)
+        self._compressed.clear()
+
+    def _carry(self, letters: list[Letter], exchange: int) -> list[Letter]:
+        stamp, transit = (self.k, exchange), self.settings.transit
+        self._post.count(letters)
+        if not self._coding.is_exact:
+            letters = self._post.code(letters, self._coding, stamp, self._compressed)
+        letters = self._deliver(letters, stamp)
+        self.tick += 1
+        return transit.carry(letters, stamp, self.tick - 1) if transit else letters
+
+    def _deliver(self, letters: list[Letter], stamp: Stamp) -> list[Letter]:
+        try:
+            return self._post.deliver(letters, stamp)
+        except OutOfStep as other:
+            # The rank whose agents yield more often is the one that is behind.
+            ranks = {stamp: self.group.transport.rank, other.stamp: other.rank}
+            behind, ahead = sorted(ranks, key=lambda each: (each[1] == _PAUSE, each))
+            more, fewer = (repr(self._first_on(ranks[each])) for each in (behind, ahead))
+            call = "start" if behind[0] == _START else "step"
+            raise self._exchanges.uneven(call, *behind, fewer, more) from None
+
+    def _first_on(self, rank: int) -> str:
+        return self.group.name_of(int(self.group.placement.agents_of(rank)[0]))
+
+    def pause(self) -> None:
+        """Tell the neighbouring ranks, lest one of them still waits for a message."""
+        self._deliver([], (self.k, _PAUSE))
+        self.x = self.x.copy()
+        self.x[self.group.is_shown] = np.concatenate([agent.x for agent in self.members])
+
+    def compress(self, name: str, values: Floats, shrink: bool) -> Floats:
+        packed = np.array(values, dtype=float)
+        if self._coding.compresses and packed.size:
+            if name not in self._rounding:
+                self._rounding[name] = _generator(self._coding.seed, name, 1)
+            flat, draws = packed.ravel(), self._rounding[name].random(packed.size)
+            coded = self._coding.compress(flat, np.array([flat.size]), draws)
+            if shrink and (length := coded @ coded):
+                coded *= coded @ flat / length  # it travels in the scale, so it costs no bytes
+            packed = coded.reshape(packed.shape)
+        self._compressed[id(packed)] = packed
+        return packed
+
+    def record(self, name: str, column: str, value: float) -> None:
+        if not isinstance(column, str) or np.size(value) != 1:
+            raise TypeError("record takes a column's name, and one number.")
+        self._records[name][column] = float(np.asarray(value).item())
+
+    def recorded(self) -> dict[str, float]:
+        own: dict[str, list[float]] = {}
+        for agent in self.members:
+            for column, value in self._records[agent.name].items():
+                own.setdefault(column, []).append(value)
+        parts = self.group.transport.all_gather({c: (sum(v), len(v)) for c, v in own.items()})
+        columns = dict.fromkeys(column for part in parts for column in part)
+        totals = (np.sum([p[column] for p in parts if column in p], axis=0) for column in columns)
+        return {c: float(total / count) for c, (total, count) in zip(columns, totals, strict=True)}
+
+    def gradients(self) -> float:
+        own = math.fsum(agent._dualprox_problem.gradients for agent in self.members)
+        return round(self.group.transport.sum(own)[0] / self.group.graph.count, 6)
+
+    def keyed_state(self) -> dict[str, Ints]:
+        return {"saved": self.group.part.agents}
+
+    @property
+    def saved(self) -> Any:
+        return np.array([json.dumps(self._state_of(at)) for at in range(len(self.members))], "S")
+
+    def _state_of(self, place: int) -> dict[str, Any]:
+        agent, transit = self.members[place], self.settings.transit
+        own: dict[str, Any] = {}
+        for key, value in vars(agent).items():
+            try:
+                if key in ("x", "rng", "weights") or value is not self._given[place].get(key, own):
+                    own[key] = written(value)
+            except Unsaveable:
+                if not callable(value):
+                    self._unsaved.add(key)
+        waiting = transit.waiting[self._numbers[place]] if transit else {}
+        kept = self._records[agent.name], self._rounding.get(agent.name), waiting
+        return {"own": own, "kept": written(kept)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.k, self.tick = int(state["k"]), int(state["tick"])
+        for agent, number, text in zip(self.members, self._numbers, state["saved"], strict=True):
+            saved = json.loads(text)
+            vars(agent).update({key: read(value) for key, value in saved["own"].items()})
+            self._records[agent.name], rounding, waiting = read(saved["kept"])
+            self._rounding |= {agent.name: rounding} if rounding else {}
+            if self.settings.transit:
+                self.settings.transit.waiting[number] = waiting
+        self.pause()
+
+    def notes(self) -> list[str]:
+        return [
+            f"a checkpoint cannot hold self.{key} of {self.name}, so a resumed run has it as "
+            "`start` leaves it. Keep state in arrays, numbers, and lists and dicts of them."
+            for key in sorted(set().union(*self.group.transport.all_gather(self._unsaved)))
+        ]
+
+
+def _generator(seed: int, name: str, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([seed, purpose, *name.encode(errors="replace")])
+
+
+def _natural_rho(group: Group) -> float:
+    """A row's typical price over a typical piece: the geometric mean over the entries of A."""
+    units, (rows, columns, values) = group.scaling.units, group.matrix.entries()
+    prices = units.weight * group.exchange.share(units.rows)[rows]
+    logs = np.log(ratio(prices, np.abs(values) * units.variables[columns]))[group.is_shown[columns]]
+    total, count = group.transport.sum(logs.sum(), len(logs))
+    # Rounded, so that the order of the sum does not show.
+    return float(f"{math.exp(total / max(count, 1)):.2g}")

@@ -1,0 +1,110 @@
+"""Messages of any shape from agents to their neighbours, for methods written for one agent."""
+
+from collections.abc import Container
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from dualprox.core.arrays import Ints
+
+from ..graphs.placement import Placement
+from ..graphs.topology import Graph
+from ..traffic import Traffic
+from ..transport import Transport
+from .coding import Coding
+
+# An array, a number, or a tuple of those parts.
+Message = Any
+# The sender, the receiver and the message.
+Letter = tuple[int, int, Message]
+# The iteration, and which of its exchanges this is.
+Stamp = tuple[int, int]
+
+
+class OutOfStep(Exception):
+    """Another rank is in another exchange."""
+
+    def __init__(self, rank: int, stamp: Stamp) -> None:
+        self.rank, self.stamp = rank, stamp
+
+
+def copy_of(message: Message) -> Message:
+    if type(message) is tuple:
+        return tuple(map(copy_of, message))
+    return message.copy() if type(message) is np.ndarray else message
+
+
+def _parts(message: Message) -> tuple[Any, ...]:
+    return message if type(message) is tuple else (message,)
+
+
+def _size(message: Message) -> int:
+    if type(message) is np.ndarray:
+        return message.size
+    return sum(map(_size, message)) if type(message) is tuple else 1
+
+
+class Post:
+    """One parcel goes to each neighbouring rank in each exchange, even if it is empty."""
+
+    def __init__(
+        self, transport: Transport, placement: Placement, graph: Graph, traffic: Traffic
+    ) -> None:
+        self._transport, self._traffic = transport, traffic
+        homes = placement.rank_of(np.arange(graph.count))
+        self._home: list[int] = homes.tolist()
+        ends = homes[graph.edges]
+        peers = set(ends[(ends == transport.rank).any(axis=1)].ravel().tolist())
+        if graph.kind == "auto":  # it alone may be disconnected, and ranks must keep in step
+            peers |= {transport.rank - 1, transport.rank + 1} & set(range(transport.size))
+        self._peers = sorted(peers - {transport.rank})
+
+    def count(self, letters: list[Letter]) -> None:
+        """An exchange is a message along each link in both directions, as a round trip is."""
+        size = sum([_size(letter[2]) for letter in letters])
+        self._traffic.add(len(letters), 8 * size, passes=2)
+
+    def code(
+        self, letters: list[Letter], coding: Coding, stamp: Stamp, compressed: Container[int]
+    ) -> list[Letter]:
+        """Each part is coded by itself. `compressed` has the ids of those that need only noise."""
+        messages = [list(_parts(message)) for _, _, message in letters]
+        raw: list[tuple[int, int]] = []
+        done: list[tuple[int, int]] = []
+        for number, parts in enumerate(messages):
+            for place, part in enumerate(parts):
+                # Whole numbers are counts or indices, which travel exactly.
+                if np.result_type(part).kind == "f" and np.size(part):
+                    (done if id(part) in compressed else raw).append((number, place))
+        for places, apply in ((raw, coding.apply), (done, coding.add_noise)):
+            if not places:
+                continue
+            parts = [messages[number][place] for number, place in places]
+            lengths: Ints = np.array([np.size(part) for part in parts])
+            names = np.array([(*letters[number][:2], place) for number, place in places]).T
+            values = apply(np.concatenate(parts, axis=None), lengths, (*stamp, *names))
+            for (number, place), part, end in zip(places, parts, lengths.cumsum(), strict=True):
+                coded = values[end - np.size(part) : end].reshape(np.shape(part))
+                messages[number][place] = coded if coded.ndim else float(coded)
+            self._traffic.add(0, int((coding.sizes(lengths) - 8 * lengths).sum()), passes=0)
+        return [
+            (sender, receiver, tuple(parts) if type(message) is tuple else parts[0])
+            for (sender, receiver, message), parts in zip(letters, messages, strict=True)
+        ]
+
+    def deliver(self, letters: list[Letter], stamp: Stamp) -> list[Letter]:
+        """The letters for this rank's agents, in the order of their senders."""
+        if self._transport.size == 1:
+            return letters
+        ours: list[Letter] = []
+        bags: dict[int, list[Letter]] = {peer: [] for peer in self._peers}
+        for letter in letters:
+            bags.get(self._home[letter[1]], ours).append(letter)
+        parcels = self._transport.swap({peer: (stamp, bag) for peer, bag in bags.items()})
+        for peer, (theirs, bag) in parcels.items():
+            if theirs != stamp:
+                raise OutOfStep(peer, theirs)
+            ours += bag
+        ours.sort(key=itemgetter(0))
+        return ours
