@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dualprox.core.errors import InputError
 from dualprox.core.wording import listed
 
-from ..sweeps.values import Point, identity
+from ..sweeps.values import Point, identity, kind_and_options
 
 MOST_PANELS = 12
 AXES = ("x", "y")
@@ -65,7 +65,8 @@ class Choices:
                     f"{key} has {count} values. A figure has {MOST_PANELS} panels at most."
                 )
         values = dict.fromkeys(item for point in points for item in point.items())
-        known = list(dict.fromkeys([*AXES, *keys, *(text for _, text in values)]))
+        kinds = (kind_and_options(*item)[0] for item in values)
+        known = list(dict.fromkeys([*AXES, *keys, *kinds, *(text for _, text in values)]))
         for name, text in self.labels.items():
             if tuple(name.split(":", 1)) not in values:
                 require_among(name, known, "something to label")

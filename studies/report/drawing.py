@@ -82,12 +82,14 @@ def curve(axes: Axes, x: Floats, y: Floats, dots: Sequence[int] = (), **look: An
     return axes.plot(x, np.where(shown, y, np.nan), **look)[0]
 
 
-def samples(axes: Axes, rounds: Floats, x: Floats, end: float = 0) -> list[int]:
+def samples(
+    axes: Axes, rounds: Floats, x: Floats, end: float = 0, wide: float = _WIDE_GAP
+) -> list[int]:
     """The points to show as dots: the ends of unrecorded stretches, if any of those is wide."""
     floor = x[x > 0].min(initial=1) if axes.get_xscale() == "log" else 0
     places = axes.xaxis.get_transform().transform(np.r_[np.maximum(x, floor), end or x[-1]])
     gaps, length = np.diff(places[:-1]) * (np.diff(rounds) > 1), places[-1] - places[0]
-    if not (gaps > _WIDE_GAP * length).any():
+    if not (gaps > wide * length).any():
         return []
     starts = np.flatnonzero(gaps > _DOT_ROOM * length)
     return sorted({*starts.tolist(), *(starts + 1).tolist()})

@@ -21,6 +21,8 @@ from .sweep_lines import Line
 _WIDE_RANGE = 10
 # How far the view reaches above the sound runs, to show another one leave.
 _HEADROOM = 30
+# Among several lines, dots on the samples distract unless a gap spans this share of the axis.
+_WIDE_GAP = 0.1
 _HEAD = ("panel", "series", "quantity", "run")
 
 
@@ -70,8 +72,8 @@ class Overlay:
                 if len(own) == 1 or course.fate == BLOWN_UP:
                     self.table += _rows((*cells, row["folder"]), course.x, course.y)
                     style = look | {"linewidth": 0.5} if len(own) > 1 else look
-                    dots = samples(axes, trace["iteration"], course.x, end) * (len(own) == 1)
-                    self._run(axes, course, (floor, ceiling), dots, style)
+                    dots = samples(axes, trace["iteration"], course.x, end, _WIDE_GAP)
+                    self._run(axes, course, (floor, ceiling), dots * (len(own) == 1), style)
         if math.isfinite(ceiling):
             axes.set_ylim(top=ceiling)
 

@@ -10,7 +10,7 @@ from dualprox.core.arrays import evenly_spaced
 
 from ..stored import Columns, read_trace
 from ..sweeps.folder import Row, Sweep
-from ..sweeps.values import Point, identity
+from ..sweeps.values import Point, identity, kind_and_options
 from ..sweeps.variants import Variant
 from .bands import BLOWN_UP, CUT_SHORT, SOLVED, Course
 from .choices import Choices
@@ -88,7 +88,12 @@ def _setting(key: str, text: str, labels: Mapping[str, str], with_key: bool) -> 
     for name in (f"{key}:{text}", text):
         if name in labels:
             return labels[name]
-    value = label(text, _LONGEST_NAME)
+    kind, options = kind_and_options(key, text)
+    details = ", ".join(f"{name} {each}" for name, each in options.items())
+    value = labels.get(kind, label(kind, _LONGEST_NAME))
+    value += f" ({label(details, _LONGEST_NAME)})" * bool(details)
+    if kind in labels:
+        return value
     if key in labels:
         return labels[key].replace("{}", value) if "{}" in labels[key] else f"{labels[key]} {value}"
     return f"{label(key, _LONGEST_NAME)}={value}" if with_key and key not in _NAMING_KEYS else value

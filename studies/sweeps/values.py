@@ -123,6 +123,15 @@ def value_of(key: str, text: str) -> Any:
     return parse_value(text, tuple(key.split(".")))
 
 
+def kind_and_options(key: str, text: str) -> tuple[str, dict[str, Any]]:
+    """`{type: random, degree: 3}` is of the kind `random`. Any other value is its own kind."""
+    value = value_of(key, text)
+    for selector in ("type", "name"):
+        if isinstance(value, dict) and isinstance(value.get(selector), str):
+            return value.pop(selector), value
+    return text, {}
+
+
 def identity(point: Point) -> str:
     """The same however the values are spelled, and in whatever order the keys come."""
     return json.dumps({key: value_of(key, text) for key, text in point.items()}, sort_keys=True)
