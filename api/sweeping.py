@@ -15,6 +15,7 @@ from dualprox.core.errors import AgentError, InputError
 from dualprox.problems.problem import Table
 from dualprox.problems.source import ScenarioLike
 from dualprox.runs.frames import data_frame
+from dualprox.runs.loop import Hooks
 from dualprox.runs.run import Job, inspect, run
 from dualprox.studies.stored import read_columns
 from dualprox.studies.sweeps.folder import Sweep, SweepRun
@@ -125,9 +126,12 @@ class _InProcess(Runner):
         super().__init__(plan, sweep)
         self.warnings: list[str] = []
 
-    def make(self, entry: SweepRun, resume: bool) -> Failure | None:
+    def make(self, entry: SweepRun, resume: bool, references: Path) -> Failure | None:
         overrides, folder = self.plan.overrides_at(entry.values), self.sweep.folder / entry.folder
-        job = Job(self.plan.scenario, overrides, out=folder, overwrite=True, resume=resume)
+        hooks = Hooks(references=references)
+        job = Job(
+            self.plan.scenario, overrides, out=folder, overwrite=True, resume=resume, hooks=hooks
+        )
         try:
             self.warnings += run(job, LocalTransport()).warnings
         except (InputError, AgentError) as error:

@@ -29,6 +29,7 @@ class Hooks:
     callback: Callable[[Progress], object] | None = None
     watch: Callable[[Progress], None] | None = None
     interrupted: Callable[[], bool] = bool
+    references: Path | None = None  # where the runs of a sweep share their tight solves
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Loop:
         self.setup, self.folder, self.transport = setup, folder, setup.transport
         save_every = setup.spec.checkpoint.every_seconds if folder else math.inf
         self.timekeeper = Timekeeper(self.transport, save_every)
-        self.k = self.ticks = self._observing = 0
+        self.k = self.ticks = 0
         self.earlier = Totals()  # what makes the counters' readings into the totals of this call
         self.store: checkpoints.Store | None = None
         self.begin(hooks, setup.spec.stop, time.perf_counter())
@@ -103,16 +104,12 @@ class Loop:
         if self.store:
             self.trace.merge()
         self.trace.follow(setup)
-        self._observing = 0
-        self._start(setup, None)
+        self._start(setup, reference)
         shift = before.plus(self._readings(), -1)
         self.earlier = self.earlier.plus(replace(shift, seconds=0.0))
-        self.reference = reference
-        self.earlier.reductions -= reference.reductions if reference else 0
 
     def _start(self, setup: Setup, reference: Reference | None) -> None:
         self.setup, self.reference, self.origin = setup, reference, self.k
-        self._observing += reference.reductions if reference else 0
         setup.method.start()
         self._judge_afresh()
         self.sampler = Sampler(setup, writes_files=bool(self.folder))
@@ -268,7 +265,7 @@ class Loop:
             [*counts, *pace.age_counts()], [self.timekeeper.seconds]
         )
         messages, size, control, *ages = (int(total) for total in sums)
-        reductions = self.transport.reductions - self.sampler.reductions - self._observing
+        reductions = self.transport.reductions - self.sampler.reductions
         return Totals(
             0, pace.extra_ticks, float(slowest), messages, size, control, reductions, ages
         )

@@ -31,7 +31,6 @@ class Reference:
     x_scale: float
     cost_scale: float
     unique: bool = True
-    reductions: int = 0  # spent on finding it
 
     def squared_distance(self, group: Group, x: Floats) -> float:
         difference = group.shown(x) - self.x

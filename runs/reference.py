@@ -11,6 +11,7 @@ from dualprox.core.arrays import Floats, largest
 from .assembly import Setup, assemble
 from .loop import Hooks, Loop
 from .recording import Reference
+from .storage.references import References, Tight
 from .trace import Progress
 
 _TOLERANCE = 1e-11
@@ -30,45 +31,56 @@ def find_reference(setup: Setup, hooks: Hooks) -> Reference | None:
 
     A method that has no multipliers is lent those of the tight solve.
     """
-    wanted, borrows = setup.spec.results.reference, _needs_multipliers(setup)
-    if not (wanted or borrows):
+    borrows, transport = _needs_multipliers(setup), setup.transport
+    if not (setup.spec.results.reference or borrows):
         return None
-    reductions = setup.transport.reductions
+    reductions = transport.reductions
+    shared = References(hooks.references, setup) if hooks.references else None
+    if (tight := shared.recall(borrows) if shared else None) is None:
+        tight = _solve(setup, hooks)
+        if shared and not hooks.interrupted():
+            shared.keep(tight)
+    transport.reductions = reductions  # they are not the run's
+    setup.warnings.extend(tight.notes)
+    if borrows:
+        setup.method.lent = tight.lent
+    return tight.reference
+
+
+def _solve(setup: Setup, hooks: Hooks) -> Tight:
     tight = _variant(setup, "auto", _TOLERANCE, _MOST_ITERATIONS)
     watcher = _Watcher(tight)
     verdict, residuals = Loop(tight, Hooks(watcher.stalled, None, hooks.interrupted)).run()
-    accuracy, notes = residuals.accuracy, setup.warnings
-    if borrows:
-        point = residuals.evaluation
-        setup.method.lent = Lent(point.x.copy(), point.theta.copy(), verdict.certificate)
-    if not wanted:
-        if not (verdict.certificate or accuracy < max(setup.spec.stop.tolerance, _GOOD_ENOUGH)):
+    accuracy, point, tolerance = residuals.accuracy, residuals.evaluation, setup.spec.stop.tolerance
+    lent, notes = Lent(point.x.copy(), point.theta.copy(), verdict.certificate), []
+    if not setup.spec.results.reference:
+        if not (verdict.certificate or accuracy < max(tolerance, _GOOD_ENOUGH)):
             notes.append(
-                f"the tight solve, whose multipliers judge {setup.method.name}, ended as "
+                "the tight solve, whose multipliers judge this method, ended as "
                 f"{verdict.status}. So the prices are rough, and this run may never pass."
             )
-        setup.transport.reductions = reductions  # they are not the method's
-        return None
+        return Tight(None, lent, notes)
     if verdict.status != "solved" and not watcher.has_stalled:
         ending = f"results.reference: the tight solve ended as {verdict.status}"
-        if verdict.certificate or not accuracy < max(setup.spec.stop.tolerance, _ROUGH):
-            notes.append(f"{ending}, so no error is recorded.")
-            return None
+        if verdict.certificate or not accuracy < max(tolerance, _ROUGH):
+            return Tight(None, lent, [f"{ending}, so no error is recorded."])
         notes.append(f"{ending} at a tolerance of {accuracy:.0e}, so small errors mean little.")
 
-    group, x = tight.group, residuals.evaluation.x
-    own, cost = group.shown(x).copy(), residuals.objective
-    norm = math.sqrt(group.transport.sum(own @ own)[0])
-    x_scale = _scale(norm, group.transport.max(watcher.largest_x)[0])
-    reference = Reference(own, cost, x_scale, _scale(abs(cost), watcher.largest_cost))
-    doubt = _doubt(tight, hooks, reference, x)
+    reference = _scaled(tight, point.x, residuals.objective, watcher)
+    doubt = _doubt(tight, hooks, reference, point.x)
     if doubt is None:
         notes.append("results.reference: the search was interrupted, so no error is recorded.")
-        return None
+        return Tight(None, lent, notes)
     if doubt:
         notes.append(f"results.reference: {doubt}, so `error` is the relative error in the cost.")
-    spent = setup.transport.reductions - reductions
-    return replace(reference, unique=not doubt, reductions=spent)
+    return Tight(replace(reference, unique=not doubt), lent, notes)
+
+
+def _scaled(tight: Setup, x: Floats, cost: float, watcher: "_Watcher") -> Reference:
+    own, transport = tight.group.shown(x).copy(), tight.transport
+    norm = math.sqrt(transport.sum(own @ own)[0])
+    x_scale = _scale(norm, transport.max(watcher.largest_x)[0])
+    return Reference(own, cost, x_scale, _scale(abs(cost), watcher.largest_cost))
 
 
 def _needs_multipliers(setup: Setup) -> bool:

@@ -131,7 +131,11 @@ def _run(request: Request, signals: _Signals) -> int:
         out=True if request.out is None else Path(request.out),
         overwrite=request.overwrite,
         resume=request.scenario is None,
-        hooks=Hooks(watch=display.progress if display else None, interrupted=signals.received),
+        hooks=Hooks(
+            watch=display.progress if display else None,
+            interrupted=signals.received,
+            references=Path(request.references) if request.references else None,
+        ),
         announce=display.start if display else None,
         everywhere=False,
     )

@@ -28,6 +28,7 @@ class Request:
     ranks: int | None = None
     # The width of the user's terminal, or 0. A rank cannot tell: its output is the launcher's.
     terminal: int = 0
+    references: str | None = None  # where the runs of a sweep share their tight solves
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -121,9 +121,10 @@ class _Runner(Runner):
         self.command, self.quiet, self.refused = command, command.request.quiet, 0
         self._warned: set[str] = set()
 
-    def make(self, entry: SweepRun, resume: bool) -> Failure | None:
+    def make(self, entry: SweepRun, resume: bool, references: Path) -> Failure | None:
         folder = str(self.sweep.folder / entry.folder)
         request = replace(self.command.at(entry.values), out=folder, overwrite=not resume)
+        request = replace(request, references=str(references))
         if resume:
             request = replace(request, scenario=None, settings=[])
         code, errors = _start_and_listen(request, self.command.launch)

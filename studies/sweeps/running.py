@@ -3,6 +3,8 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from dualprox.core.errors import InputError
@@ -49,8 +51,8 @@ class Runner(ABC):
         self._unsummarised, self._summarised_at = 0, time.monotonic()
 
     @abstractmethod
-    def make(self, entry: SweepRun, resume: bool) -> Failure | None:
-        """Make one run, in its folder."""
+    def make(self, entry: SweepRun, resume: bool, references: Path) -> Failure | None:
+        """Make one run, in its folder. The runs share their tight solves in `references`."""
 
     def tell_start(self, place: int, note: str) -> None:
         return
@@ -60,6 +62,11 @@ class Runner(ABC):
 
     def run_all(self, stop_requested: Callable[[], bool] = bool) -> bool:
         """Returns whether the sweep was stopped."""
+        # Inside the sweep's folder, which ranks on other hosts are likeliest to see.
+        with TemporaryDirectory(prefix=".references-", dir=self.sweep.folder) as references:
+            return self._run_each(stop_requested, Path(references))
+
+    def _run_each(self, stop_requested: Callable[[], bool], references: Path) -> bool:
         sweep = self.sweep
         rows = [sweep.row(entry) for entry in sweep.runs]
         for place, entry in enumerate(sweep.runs):
@@ -67,7 +74,7 @@ class Runner(ABC):
                 self.tell_start(place, ": skipped, finished earlier")
                 continue
             self.tell_start(place, " (resumed)" * sweep.can_resume(entry))
-            self._attempt(entry)
+            self._attempt(entry, references)
             row = rows[place] = sweep.row(entry)
             self._refresh_summary(rows)
             self.tell_outcome(entry, row)
@@ -92,11 +99,11 @@ class Runner(ABC):
             self.sweep.write_summary(marked(self.sweep, rows))
             self._unsummarised, self._summarised_at = 0, time.monotonic()
 
-    def _attempt(self, entry: SweepRun) -> None:
+    def _attempt(self, entry: SweepRun, references: Path) -> None:
         plan, sweep, point = self.plan, self.sweep, entry.values
         sweep.forget_failure(entry)
         if not (resume := sweep.can_resume(entry)):
             entry.begin(inputs.fingerprint(plan, point), inputs.own_code(plan, point))
         sweep.save_change(entry)
-        if failure := self.make(entry, resume):
+        if failure := self.make(entry, resume, references):
             sweep.record_failure(entry, plan.in_own_words(failure.cause, point), failure.log)

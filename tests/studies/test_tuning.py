@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import dualprox
 from dualprox import InputError
 from dualprox.agents.methods import registry
 from dualprox.problems.source import example_text, open_source
+from dualprox.runs import reference
 from dualprox.studies.sweeps.own_code import digest
 from dualprox.studies.sweeps.plan import make_plan
 from dualprox.studies.sweeps.values import identity, parse_tuned, parse_varied, texts_of
@@ -70,9 +72,9 @@ def test_tuning_shows_the_best_and_keeps_every_run():
     assert Path("out/summary.tex").read_text().count("solved") == 2
 
 
-@pytest.mark.parametrize("reference", [False, True])
-def test_short_of_the_tolerance_the_least_error_wins_and_an_end_is_doubted(reference):
-    overrides = {"stop.tolerance": 0, "stop.max_iterations": 5, "results.reference": reference}
+@pytest.mark.parametrize("measured", [False, True])
+def test_short_of_the_tolerance_the_least_error_wins_and_an_end_is_doubted(measured):
+    overrides = {"stop.tolerance": 0, "stop.max_iterations": 5, "results.reference": measured}
     study = dualprox.sweep(pair(), tune={"method.step": (0.001, 0.1, 3)}, overrides=overrides)
     assert [(row["method.step"], row["cause"]) for row in study.best] == [(0.1, "")]
     assert "0.1, the highest that was tried" in study.warnings[-1]
@@ -219,3 +221,15 @@ def test_python_and_the_command_line_share_a_folder():
     assert [row["status"] for row in study.runs] == ["failed", "solved"]
     reply = command("sweep", "m.yaml", "--vary", "delay.bound=0", "--out", "out")
     assert reply.code == 0 and "skipped" in reply.out
+
+
+@pytest.mark.parametrize(("methods", "solves"), [(["pdhg", "extra"], 2), (["pdhg", "dgd"], 4)])
+def test_each_problem_gets_one_reference_and_each_graph_its_multipliers(methods, solves):
+    data = {"random": {"samples": 12, "features": 2}, "agents": 4, "loss": "least_squares"}
+    scenario = {"learning": data, "results": {"reference": True}, "stop": {"max_iterations": 3}}
+    vary = {"method": methods, "topology": ["ring", "star"], "learning.ridge": [1, 2]}
+    with mock.patch.object(reference, "_solve", wraps=reference._solve) as solve:
+        last = dualprox.sweep(scenario, vary, out="out").runs[-1]
+    assert solve.call_count == solves and not list(Path("out").glob(".ref*"))
+    alone = dualprox.solve(scenario, overrides={key: last[key] for key in vary})
+    assert (last["error"], last["gap"]) == pytest.approx((alone.reference.error, alone.gap))
