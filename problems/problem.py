@@ -153,6 +153,8 @@ class Problem:
     # The samples that the cost of an agent of this rank is a sum over, if it is one.
     samples: Callable[[int], Samples | None] = lambda agent: None
     price_search: PriceSearch | None = None
+    # From everyone's optimal x, another as cheap that the application's users would prefer.
+    tie_break: Callable[[Floats], Floats] | None = None
     # What the user calls the periods, if the shared constraint has a row for each.
     periods: Sequence[int | str] = ()
     # On every rank or on none. Once verified, it ends the run before the first iteration.

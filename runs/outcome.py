@@ -91,6 +91,9 @@ def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
     more: dict[str, Any] = {}
     if len(values) <= MOST_LISTED_AGENTS:
         more["transfers"] = values.transfers() or None
+    if setup.problem.tie_break and result.status == "solved":
+        preferred = setup.problem.tie_break(values.solution.shown_x)
+        values.solution = values.solution.with_shown(preferred)
     if domain:
         answer = values.solution.shown_x, values.solution.theta, result.prices, result.objective
         told, key = domain.describe(*answer), setup.spec.kind.key

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -79,6 +79,11 @@ class Solution:
         if self.shown.sum() == len(self.x):
             return self.x
         return self.x[spans(self.starts[:-1], self.shown)]
+
+    def with_shown(self, values: Floats) -> "Solution":
+        x = self.x.copy()
+        x[spans(self.starts[:-1], self.shown)] = values
+        return replace(self, x=x)
 
     def agent(self, place: int) -> dict[str, list[float]]:
         own = slice(self.starts[place], self.starts[place] + self.shown[place])

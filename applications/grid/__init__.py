@@ -23,6 +23,10 @@ KIND = Kind(
         "interchange",
         "curves",
         "periods",
+        "settlement",
+        "fuels",
+        "curtailment",
+        "bus_areas",
     ),
     texts=("solved.m",),
 )

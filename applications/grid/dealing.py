@@ -23,6 +23,7 @@ from dualprox.problems.sharing import SharedTerms, with_shared
 from dualprox.problems.source import Source
 
 from .answers.answer import GridAnswer
+from .answers.cycling import with_clean_storage
 from .blocks.model import Blocks, formulate
 from .inputs.study import Study, read_study
 from .options import File, GridOptions
@@ -89,6 +90,13 @@ def build_grid(
         grouping = (owners.bus, owners.generator, owners.store) if spelled_out else options.agents
         return 0 if rank else study.fingerprint(grouping)
 
+    def clean_storage(x: Floats) -> Floats:
+        # Built again, since a large grid's program is too much to keep for the whole run.
+        x = with_clean_storage(
+            study, blocks, lambda: formulate(study, owners)[0], x[variables.place]
+        )
+        return x[variables.order]
+
     def name_row(owner: int, slot: int) -> str:
         return row_names[int(rows.order[rows.starts[owner] + slot])]
 
@@ -110,6 +118,7 @@ def build_grid(
         study.warnings,
         constants=lambda: constants,
         price_search=auction,
+        tie_break=clean_storage if len(study.horizon.stores.bus) else None,
         periods=() if study.horizon.is_snapshot else range(1, len(study.horizon) + 1),
         conflict=_conflict(study, blocks, rows, agents),
         faster_way=_BY_AREAS if part.facts.neighbours_only else "",

@@ -120,7 +120,8 @@ def test_the_tables_of_a_day_add_up_and_prices_are_per_mwh(model):
     options = {"model": model, "periods": periods | {"ramp": 0.9, "storage": [battery]}}
     result, case = solve(**options), read_tables(SUNNY)
     tables, demand = result.tables, np.outer(periods["load"], case["bus"][:, 2]).sum(axis=1)
-    assert all(list(table)[-1] == "period" for table in tables.values())
+    timeless = {name for name, table in tables.items() if list(table)[-1] != "period"}
+    assert timeless == {"settlement", "bus_areas"}
     net, charge, discharge, stored = (
         tables["storage"][key] for key in ("mw", "charge", "discharge", "mwh")
     )

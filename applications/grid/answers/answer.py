@@ -15,13 +15,13 @@ from dualprox.problems.problem import Description, Table
 
 from ..blocks.model import Blocks
 from ..inputs.study import Study
-from .areas import area_columns, interchange_columns
+from .areas import area_columns, interchange_columns, settlement_columns
+from .cycling import runs_both_ways
 from .operation import Flows, Operation, operation
 from .solved_case import solved_case
+from .what_ifs import what_ifs
 
 _MOST_NAMED = 20
-# Storage that charges and discharges more than this share of its power at once is warned of.
-_BOTH_WAYS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class GridAnswer:
         if len(self.study.horizon.stores.bus):
             tables["storage"] = self._storage_table(run)
         tables["areas"] = self._table(**area_columns(self.study, run))
+        tables |= self._breakdowns(run) | {"settlement": settlement_columns(self.study, run)}
         if self.study.horizon.times:
             tables["periods"] = self._periods(run.price)
         if self.bids:
@@ -61,6 +62,7 @@ class GridAnswer:
                 self.bids, self.study.horizon.demand.sum(axis=1), run.price[:, 0], x
             )
         facts = self._facts(run.price, objective, tables.get("congestion", {}))
+        facts |= _money(tables["settlement"])
         is_snapshot = self.study.horizon.is_snapshot
         texts = {"solved.m": solved_case(self.study, run, objective)} if is_snapshot else {}
         return Description(facts | self._dearest_names(run), tables, texts, self._waste(run))
@@ -71,6 +73,27 @@ class GridAnswer:
         for period, each in enumerate(facts.get("periods", [facts])):
             each["price_range"] = clearing.price_range(period)
         return facts
+
+    def _breakdowns(self, run: Operation) -> dict[str, Table]:
+        """Output by fuel, curtailment, and each bus's area, where the study has such things."""
+        grid, horizon, tables = self.study.grid, self.study.horizon, {}
+        if fuels := self.study.case.fuels:
+            fuel = np.array(fuels)[grid.gen_row - 1]
+            mix = {
+                name: run.output[:, fuel == name].sum(axis=1) for name in np.unique(fuel).tolist()
+            }
+            periods = {} if horizon.is_snapshot else {"period": 1 + np.arange(len(horizon))}
+            tables["fuels"] = mix | periods
+        if (units := horizon.follows_weather).any():
+            tables["curtailment"] = self._table(
+                row=grid.gen_row[units],
+                bus=grid.bus_number[grid.gen_bus[units]],
+                available=horizon.gen_max[:, units],
+                curtailed=run.curtailed(self.study)[:, units],
+            )
+        if np.ptp(grid.bus_area):
+            tables["bus_areas"] = {"bus": grid.bus_number, "area": grid.bus_area}
+        return tables
 
     def _dearest_names(self, run: Operation) -> dict[str, Any]:
         """The case's names of the dearest buses in the period whose prices lie furthest apart."""
@@ -98,6 +121,7 @@ class GridAnswer:
             "lowest_price": float(low.min()),
             "highest_price": float(high.max()),
             "congested": _records(congestion),
+            "what_ifs": what_ifs(self.study),
         }
         if horizon.is_snapshot:
             return facts
@@ -105,6 +129,11 @@ class GridAnswer:
             "hours": horizon.hours,
             "energy": horizon.hours * float(demand.sum()),
             "periods": _records(self._periods(price)),
+            **(
+                {"stored_at_start": horizon.stores.start.tolist()}
+                if horizon.stores.bus.size
+                else {}
+            ),
         }
 
     def _periods(self, price: Floats) -> Table:
@@ -142,13 +171,14 @@ class GridAnswer:
 
     def _waste(self, run: Operation) -> list[str]:
         stores, warnings = self.study.horizon.stores, []
-        both = np.minimum(run.charge, run.discharge) > _BOTH_WAYS * stores.mw
-        for unit in np.flatnonzero(both.any(axis=0) & (stores.mw > 0)).tolist():
+        both = runs_both_ways(self.study, run.charge, run.discharge)
+        for unit in np.flatnonzero(both.any(axis=0)).tolist():
             periods = [str(period + 1) for period in np.flatnonzero(both[:, unit]).tolist()]
             warnings.append(
                 f"storage {unit + 1} (bus {self.study.grid.bus_number[stores.bus[unit]]}) charges "
                 f"and discharges at once in period{'s' * (len(periods) > 1)} {listed(periods)}, "
-                "where wasting energy costs nothing, or pays. A real unit may not be able to."
+                "and no clean schedule was found that costs as little. A real unit may not be "
+                "able to."
             )
         return warnings
 
@@ -170,6 +200,15 @@ class GridAnswer:
             columns["period"] = 1 + np.arange(len(horizon))[:, None]
         spread = np.broadcast_arrays(*columns.values())
         return {key: values.flatten() for key, values in zip(columns, spread, strict=True)}
+
+
+def _money(settlement: Table) -> dict[str, float]:
+    """The totals over the areas, and what is left with the network."""
+    totals = {
+        key: float(settlement[key].sum()) for key in settlement if key not in ("area", "cost")
+    }
+    earned = totals["generators_earn"] + totals["storage_earns"]
+    return totals | {"rent": totals["load_pays"] - earned}
 
 
 def _ends(start: Ints, end: Ints) -> dict[str, Ints]:

@@ -1,4 +1,4 @@
-"""A grid's answer by area: what each makes and uses, and what flows between them."""
+"""A grid's answer by area: what each makes, uses, pays and earns, and what flows between them."""
 
 import numpy as np
 
@@ -29,6 +29,30 @@ def area_columns(study: Study, run: Operation) -> dict[str, Floats | Ints]:
         "lowest_price": _combined(np.minimum, np.inf, run.price, area, len(labels)),
         "highest_price": _combined(np.maximum, -np.inf, run.price, area, len(labels)),
         **({} if study.options.shed is None else {"shed": shed}),
+    }
+
+
+def settlement_columns(study: Study, run: Operation) -> dict[str, Floats | Ints]:
+    """By area, in money and MWh over all periods. Each trades at the price of its own bus."""
+    grid, horizon, hours = study.grid, study.horizon, study.horizon.hours
+    labels, area = np.unique(grid.bus_area, return_inverse=True)
+    every, stores = np.arange(len(area)), horizon.stores.bus
+
+    def total(values: Floats, bus: Ints) -> Floats:
+        return np.bincount(area[bus], np.atleast_2d(values).sum(axis=0), len(labels)).astype(float)
+
+    def worth(mw: Floats, bus: Ints) -> Floats:
+        return hours * total(mw * run.price[:, bus], bus)
+
+    shed = hours * total(run.shed, every)
+    return {
+        "area": labels,
+        "cost": total(run.cost, grid.gen_bus) + (study.options.shed or 0) * shed,
+        "load_pays": worth(horizon.demand - run.shed, every),
+        "generators_earn": worth(run.output, grid.gen_bus),
+        "storage_earns": worth(run.discharge - run.charge, stores),
+        "curtailed": hours * total(run.curtailed(study), grid.gen_bus),
+        "shed": shed,
     }
 
 

@@ -50,6 +50,7 @@ class Operation:
     """An answer by generator, bus, line and storage unit, for those in service."""
 
     output: Floats
+    cost: Floats  # by generator alone, over all periods
     price: Floats
     charge: Floats
     discharge: Floats
@@ -57,18 +58,20 @@ class Operation:
     shed: Floats  # by bus
     flows: Flows | None
 
+    def curtailed(self, study: Study) -> Floats:
+        """What the generators under `available` leave unused, by period and generator."""
+        horizon = study.horizon
+        return np.where(horizon.follows_weather, np.maximum(horizon.gen_max - self.output, 0), 0.0)
+
 
 def operation(study: Study, blocks: Blocks, x: Floats, theta: Floats, price: Floats) -> Operation:
     """x and theta are in the program's order. `price` is by period and bus."""
     offers, storing = blocks.offers, blocks.storing
     output = np.zeros(study.horizon.gen_max.shape)
     np.add.at(output.T, offers.generator, x[offers.variables].T)
-    charge, discharge = x[storing.charge], x[storing.discharge]
-    # Without losses only the difference matters, and a method may return any pair that has it.
-    both = np.minimum(charge, discharge) * (study.horizon.stores.efficiency == 1)
     flows = _flows(study, blocks.network, x, theta, price) if blocks.network else None
-    stored = charge - both, discharge - both, x[storing.energy]
-    return Operation(output, price, *stored, _shed(study, blocks, x), flows)
+    stored = x[storing.charge], x[storing.discharge], x[storing.energy]
+    return Operation(output, offers.costs(x), price, *stored, _shed(study, blocks, x), flows)
 
 
 def _shed(study: Study, blocks: Blocks, x: Floats) -> Floats:

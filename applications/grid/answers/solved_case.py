@@ -100,9 +100,11 @@ def _zeros(names: str) -> dict[str, Floats | float]:
 def _buses(study: Study, run: Operation) -> Floats:
     live = np.flatnonzero(np.isin(study.case.bus_numbers, study.grid.bus_number))
     results = _zeros("LAM_Q MU_VMAX MU_VMIN") | {"LAM_P": run.price[0]}
+    buses = study.case.bus.copy()
+    buses[live, COLUMN["PD"] - 1] -= run.shed[0]  # so that the flows balance
     if run.flows:
         results |= {"VM": 1.0, "VA": run.flows.angle[0]}
-    return _filled(study.case.bus, live, results)
+    return _filled(buses, live, results)
 
 
 def _generators(study: Study, run: Operation) -> Floats:

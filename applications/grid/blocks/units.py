@@ -20,6 +20,14 @@ class Offers:
     variables: Ints  # by period and offer
     generator: Ints  # for each offer
     constants: Floats  # for each generator, over the whole horizon
+    linear: Floats  # for each offer, in one period
+    curvature: Floats
+
+    def costs(self, x: Floats) -> Floats:
+        """Each generator's, over the whole horizon."""
+        mw = x[self.variables]
+        each = ((self.curvature / 2 * mw + self.linear) * mw).sum(axis=0)
+        return self.constants + np.bincount(self.generator, each, len(self.constants))
 
 
 @dataclass(frozen=True)
@@ -63,9 +71,10 @@ def add_offers(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints) -> O
     curvature = np.pad(2 * grid.square, (0, len(whose) - len(grid.square)))
     bounds = np.hstack(lower), np.hstack(upper)
     agents = np.tile(agent[whose], (len(horizon), 1))
-    variables = builder.variables(agents, hours * np.concatenate(linear), *bounds)
+    slope = hours * np.concatenate(linear)
+    variables = builder.variables(agents, slope, *bounds)
     builder.hessian(variables, variables, hours * curvature)
-    return Offers(variables, whose, hours * len(horizon) * constants)
+    return Offers(variables, whose, hours * len(horizon) * constants, slope, hours * curvature)
 
 
 def add_ramps(builder: Builder, grid: Grid, horizon: Horizon, agent: Ints, offers: Offers) -> None:

@@ -14,6 +14,7 @@ from .columns import COLUMN
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline")
 USED = ("version", "baseMVA", *TABLES)
+TEXTS = ("bus_name", "genfuel")  # the labels that results repeat
 
 # Fields that only label the data, or record an earlier solution: no answer depends on them.
 _LABEL = re.compile(
@@ -44,6 +45,7 @@ class Case:
     dcline: Floats  # no rows if it has no DC lines
     warnings: list[str]
     bus_names: dict[int, str]  # by bus number; empty unless the case names every bus
+    fuels: list[str]  # by generator row; empty unless the case has `genfuel` for each
 
     @property
     def bus_numbers(self) -> Floats:
@@ -62,9 +64,12 @@ def ignored(place: str, struct: str, field: str) -> str:
 
 
 def case_of(
-    path: Path, fields: Mapping[str, Floats], warnings: list[str], bus_names: Sequence[str]
+    path: Path,
+    fields: Mapping[str, Floats],
+    warnings: list[str],
+    texts: Mapping[str, Sequence[str]],
 ) -> Case:
-    """The case with these fields, each of them a matrix."""
+    """The case with these fields, each of them a matrix. `texts` has those of TEXTS."""
     for field in ("bus", "gen", "branch", "baseMVA"):
         if field not in fields:
             raise InputError(
@@ -83,11 +88,19 @@ def case_of(
             )
         # Later columns hold an earlier solution, where version 2 has its limits.
         gen, branch = gen[:, : COLUMN["PMIN"]], branch[:, : COLUMN["BR_STATUS"]]
+    bus_names, fuels = (texts.get(field, ()) for field in TEXTS)
     named = (
         zip(bus[:, 0].tolist(), bus_names, strict=True) if 0 < len(bus_names) == len(bus) else ()
     )
     names = {int(number): name.strip() for number, name in named if number.is_integer()}
-    return Case(float(base.item()), bus, gen, branch, gencost, dcline, warnings, names)
+    fuels = list(map(_fuel, fuels)) if len(fuels) == len(gen) else []
+    return Case(float(base.item()), bus, gen, branch, gencost, dcline, warnings, names, fuels)
+
+
+def _fuel(text: str) -> str:
+    """In a form that can head a column, beside the one called period."""
+    words = " ".join(re.findall(r"\w+", text.casefold()))
+    return "unknown" if words in ("", "period") else words
 
 
 def version_of(text: str) -> float | None:

@@ -17,7 +17,7 @@ from dualprox.problems.readers.other_tools import refuse_other_tools
 from dualprox.problems.readers.text import read_text
 
 from .columns import COLUMN, INDEX_FUNCTIONS
-from .contents import USED, Case, case_of, ignored, is_label, version_of
+from .contents import TEXTS, USED, Case, case_of, ignored, is_label, version_of
 from .expressions import NAME, REMEDY, evaluate, evaluate_assignment
 from .literals import read_table
 from .matrices import Matrix, matrix
@@ -59,7 +59,7 @@ class _Reader:
         self.names: dict[str, str] = {}  # field of the case -> its variable
         self.variables: dict[str, Matrix] = {}
         self.ignored: dict[str, str] = {}  # field -> its warning
-        self.bus_names: list[str] = []
+        self.texts: dict[str, list[str]] = {}
         self.open_ifs = 0
 
     def read(self, source: str) -> None:
@@ -165,8 +165,8 @@ class _Reader:
 
     def set_other(self, field: str, subscript: str | None, right: str) -> None:
         """A field of the case that is no part of the model."""
-        if field == "bus_name":
-            self.bus_names = [] if subscript else texts_in(right)
+        if field in TEXTS:
+            self.texts[field] = [] if subscript else texts_in(right)
         elif not is_label(field) and right.strip("[]{}; \t\n\v"):
             self.ignored.setdefault(field, ignored(f"{self.path}:{self.line}", self.struct, field))
 
@@ -174,7 +174,7 @@ class _Reader:
         names, variables = self.names, self.variables
         fields = {field: variables[name] for field, name in names.items() if name in variables}
         fields |= {} if self.struct else {"version": matrix(1.0)}
-        return case_of(self.path, fields, list(self.ignored.values()), self.bus_names)
+        return case_of(self.path, fields, list(self.ignored.values()), self.texts)
 
 
 def _keyword(statement: Statement) -> str:

@@ -11,7 +11,7 @@ from dualprox.core.errors import InputError
 from dualprox.problems.readers.other_tools import FROM_PANDAPOWER
 
 from .columns import COLUMN
-from .contents import USED, Case, case_of, ignored, is_label, version_of
+from .contents import TEXTS, USED, Case, case_of, ignored, is_label, version_of
 
 # It stands for a field outside the model, so that a stored scenario still warns of it.
 _LEFT_OUT = "left out"
@@ -29,7 +29,7 @@ def plain_struct(given: Mapping[Any, Any]) -> dict[str, Any]:
             plain[field] = _version(value)
         elif field in USED and value is not None:
             plain[field] = _matrix(field, value)
-        elif field == "bus_name":
+        elif field in TEXTS:
             plain[field] = [str(name) if np.size(name) else "" for name in _items(value)]
         elif not is_label(str(field)) and not _is_empty(value):
             plain[str(field)] = _LEFT_OUT
@@ -39,7 +39,7 @@ def plain_struct(given: Mapping[Any, Any]) -> dict[str, Any]:
 def read_struct(plain: Mapping[str, Any], place: Path) -> Case:
     """The case in what `plain_struct` gave. Messages call it `place`."""
     fields = {field: np.atleast_2d(plain[field]) for field in USED if field in plain}
-    others = [field for field in plain if field not in (*USED, "bus_name")]
+    others = [field for field in plain if field not in (*USED, *TEXTS)]
     warnings = [ignored(str(place), "", field) for field in others]
     if "dcline" in fields and fields["dcline"].size and fields["dcline"].shape[1] == _STUB_WIDTH:
         del fields["dcline"]
@@ -48,7 +48,7 @@ def read_struct(plain: Mapping[str, Any], place: Path) -> Case:
             "exports only their losses. To use them, give dcline MATPOWER's 17 columns, and "
             "set grid.dc_lines to true."
         )
-    return case_of(place, fields, warnings, plain.get("bus_name", ()))
+    return case_of(place, fields, warnings, plain)
 
 
 def read_mat(path: Path) -> Case:
