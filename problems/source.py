@@ -65,6 +65,15 @@ class Settings(dict[str, Any]):
     """Overrides from the command line, which messages call by their flag."""
 
 
+class HeldScenario(dict[str, Any]):
+    """A scenario whose private files are in the memory of the ranks that have made them."""
+
+    def __init__(self, public: Mapping[str, Any], files: Mapping[str, Any], homes: list[int]):
+        """`files` has this rank's, by agent, and `homes` has every agent's rank."""
+        super().__init__(public)
+        self.files, self.homes = files, homes
+
+
 @dataclass
 class Source:
     """A scenario's raw data, and the means to say where a mistake in it is."""
@@ -72,6 +81,7 @@ class Source:
     document: Document
     name: str = "scenario"
     overridden: list[Key] = field(default_factory=list)
+    held: HeldScenario | None = None
     flag: str = "override"  # what messages call one
 
     @property
@@ -234,7 +244,8 @@ def _parse_setting(text: str) -> tuple[str, Any]:
 
 def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Source:
     if isinstance(scenario, Mapping):
-        source = Source(Document(dict(scenario)))
+        held = scenario if isinstance(scenario, HeldScenario) else None
+        source = Source(Document(dict(scenario)), held=held)
     elif isinstance(scenario, str | PathLike):
         path = _find(Path(scenario))
         source = Source(_read(path), path.stem)

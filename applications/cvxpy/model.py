@@ -1,20 +1,29 @@
 """A model of cvxpy problems: its scenario, and the answer back in cvxpy's own objects."""
 
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 
+from dualprox.comms.connect import transport_for
+from dualprox.comms.transport import Transport
+from dualprox.core.arrays import Floats
 from dualprox.core.errors import InputError
 from dualprox.problems.schema.models import Stop
 from dualprox.problems.source import open_source
-from dualprox.runs.result import Result
+from dualprox.runs.result import Result, agent_values
 
-from .checks import Part, owners_of_variables
-from .compiler import Compiler, Reduced
-from .coupling import SharedConstraint
+from . import answers, log, ranks
+from .options import as_overrides
+from .reduction import Reduction
+from .runner import Request, Runner
+from .starts import from_values
+from .statement import stated
 from .violations import first_violation
+from .whole import Whole
 
 # cvxpy's word for a status. A run that stopped early is at a "user_limit", and has values.
 _WITHOUT_VALUES = {
@@ -25,72 +34,104 @@ _WITHOUT_VALUES = {
 
 
 class CvxpyModel:
-    """cvxpy problems, one for each agent, and the affine constraints that couple them."""
+    """cvxpy problems as agents, and the constraints that couple them."""
 
-    def __init__(
-        self, agents: Mapping[str, Any], shared: Mapping[str, Any], solve: Callable[..., Result]
-    ) -> None:
-        """`solve` is `dualprox.solve`, which lies above the applications."""
-        if not isinstance(agents, Mapping) or not agents:
-            raise InputError('agents must name each problem. Give {"plant": cp.Problem(...), ...}.')
-        if not isinstance(shared, Mapping):
-            raise InputError('shared must name each constraint. Give {"balance": p == d, ...}.')
-        problems = {str(name): problem for name, problem in agents.items()}
-        owners = owners_of_variables(problems)
-        self._shared = [SharedConstraint(str(name), each, owners) for name, each in shared.items()]
-        self._compilers = [Compiler(*agent, self._shared) for agent in problems.items()]
-        self._solve = solve
+    def __init__(self, agents: Any, shared: Any, groups: Any, comm: Any, runner: Runner) -> None:
+        self._comm, self._runner = comm, runner
+        with self._ranks() as transport, transport.agreed():
+            rank = None if comm is None else transport.rank
+            self._whole = Whole(stated(agents, shared, groups, rank))
+            if comm is not None:
+                ranks.require_sums(self._whole.statement)
+        self._stem = "_joint" if rank is None else f"_rank{rank}-joint"
+        self._reduction: Reduction | None = None
         self._last: Result | None = None
+        self._z: Floats | None = None  # the last answer, in the program's variables
+
+    @contextmanager
+    def _ranks(self) -> Iterator[Transport]:
+        transport = transport_for(self._comm)
+        with transport.guarded():
+            yield transport
+
+    def _reduced(self) -> Reduction:
+        """At the parameters' present values."""
+        if self._reduction and self._reduction.compiled.follows_parameters:
+            self._reduction.refresh()
+        else:
+            self._reduction = Reduction(self._whole, self._stem)
+        return self._reduction
 
     def scenario(self) -> dict[str, Any]:
-        """The scenario that `solve` would run, at the parameters' present values."""
-        return self._scenario([each.reduce() for each in self._compilers])
+        """The scenario that `solve` would run, at the parameters' present values.
 
-    def _scenario(self, reduced: list[Reduced]) -> dict[str, Any]:
-        shared = [
-            each.listed(
-                {one.name: one.terms[each.name] for one in reduced if each.name in one.terms}
-            )
-            for each in self._shared
-        ]
-        return {"agents": [each.listing.agent(each.name) for each in reduced], "shared": shared}
+        Of a model that was made with `comm`, it is this rank's share.
+        """
+        return self._reduced().scenario()
 
-    def solve(self, **arguments: Any) -> Result:
+    def solve(
+        self,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        warm_start: Any = None,
+        verbose: bool = False,
+        callback: Any = None,
+        comm: Any = None,
+        out: Any = None,
+        overwrite: bool = False,
+        **keywords: Any,
+    ) -> Result:
         """Solve at the parameters' present values, with the arguments of `dualprox.solve`.
 
+        `method`, `topology`, `delay`, `tolerance`, `max_iterations` and `max_seconds` are short for
+        those overrides. As in cvxpy, `warm_start=True` starts from the last answer, if there is
+        one. `warm_start="values"` starts from the variables' values instead.
         Fills each variable's `value` and each constraint's `dual_value`, with cvxpy's signs.
-        As in cvxpy, `warm_start=True` starts from the last answer, if there is one.
         """
-        if isinstance(warm := arguments.get("warm_start"), bool):
-            arguments["warm_start"] = self._last if warm else None
-        reduced = [each.reduce() for each in self._compilers]
-        result = self._solve(self._scenario(reduced), **arguments)
-        failure = _WITHOUT_VALUES.get(result.status)
-        self._last = None if failure else result
-        for shared in self._shared:
-            shared.fill(None if failure else result.prices[shared.name])
-        if failure:
-            for each in reduced:
-                each.clear(failure)
-            return result
-        # A private run gives a rank only its own agents.
-        known = [each for each in reduced if each.name in result.agents]
-        for each in known:
-            status = cp.OPTIMAL if result.status == "solved" else cp.USER_LIMIT
-            each.fill(status, result.agents[each.name])
-        if result.status != "solved":
-            return result
-        return self._verified(result, known, _tolerance(arguments.get("overrides") or {}))
+        began, held = time.perf_counter(), None
+        with self._ranks() as transport:
+            with transport.agreed():
+                if self._comm is not None and comm is not None and comm != self._comm:
+                    raise InputError("this model was made with another comm. Leave comm out here.")
+                settings, reduction = as_overrides(keywords, overrides), self._reduced()
+                start = self._start(warm_start, reduction)
+            if self._comm is not None:
+                held = ranks.joined(reduction.scenario(), self._whole.statement, transport)
+        comm = comm if self._comm is None else self._comm
+        if verbose := verbose and not getattr(comm, "rank", 0):
+            callback = log.started(reduction, callback)
+        request = Request(began, settings, start, callback, comm, out, overwrite)
+        result = self._runner.run(reduction, held, self._last, request)
+        self._last = self._z = None
+        answer = self._answered(result, reduction, settings)
+        self._last = None if result.status in _WITHOUT_VALUES else answer
+        if verbose:
+            log.finished(answer)
+        return answer
 
-    def _verified(self, result: Result, known: list[Reduced], tolerance: float) -> Result:
-        """The run has judged cvxpy's reduced rows. This judges the constraints as written."""
-        is_whole = len(known) == len(self._compilers)
-        constraints = [Part(each.name, own) for each in known for own in each.problem.constraints]
-        constraints += [Part(each.name, each.constraint, True) for each in self._shared if is_whole]
-        if not (violation := first_violation(constraints, tolerance)):
+    def _start(self, given: Any, reduction: Reduction) -> Any:
+        if isinstance(given, str) and given == "values":
+            return reduction.listing.by_agent(from_values(reduction, self._z))
+        return False if given is None else given
+
+    def _answered(self, result: Result, reduction: Reduction, settings: dict[str, Any]) -> Result:
+        result.warnings += reduction.warnings
+        if failure := _WITHOUT_VALUES.get(result.status):
+            answers.clear(self._whole, failure)
             return result
-        for each in known:
-            each.fill(cp.OPTIMAL_INACCURATE, result.agents[each.name])
+        values = agent_values(result)
+        self._z, y = reduction.listing.answer(values, result.prices, reduction.data)
+        solution, known = reduction.solution(self._z, y), values.names.numbers
+        if result.status != "solved":
+            answers.fill(self._whole, solution, known, cp.USER_LIMIT)
+            return result
+        answers.fill(self._whole, solution, known, cp.OPTIMAL)
+        # The run has judged cvxpy's reduced rows. This judges the constraints as written.
+        is_whole = len(known) == result.network["agents"]
+        parts = [part for part in self._whole.parts.values() if is_whole or part.agent in known]
+        if not (violation := first_violation(parts, _tolerance(settings))):
+            return result
+        answers.fill(self._whole, solution, known, cp.OPTIMAL_INACCURATE)
         words = f"The reduced problem is solved, but {violation}. Lower stop.tolerance, or rescale."
         if not is_whole:  # the other ranks cannot know, and all must return the same status
             return replace(result, warnings=[*result.warnings, words])

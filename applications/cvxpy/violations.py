@@ -9,7 +9,7 @@ from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from dualprox.agents.functions.matrices import is_sparse
 from dualprox.core.arrays import Floats
 
-from .checks import Part
+from .parts import COMPARISONS, Part
 
 # One constraint may become many rows, as `norm1` and `cumsum` do, and their errors add up.
 _MARGIN = 100.0
@@ -18,10 +18,18 @@ _ROUNDING = 1e-12
 
 
 def first_violation(constraints: Iterable[Part], tolerance: float) -> str | None:
-    """Words for the first that is off by far more than the tolerance, relative to its terms."""
+    """Words for the first that is off by far more than the tolerance, relative to its terms.
+
+    A constraint that names a cone is not reduced, so the run has judged it as it stands.
+    """
     share = _MARGIN * tolerance + _ROUNDING
     for part in constraints:
-        residual = _magnitudes(part.item.residual)
+        if not isinstance(part.item, COMPARISONS):
+            continue
+        with np.errstate(all="ignore"):
+            residual = _magnitudes(part.item.residual)
+        # A hair outside its domain, as in log(-1e-12), an expression has no value to judge by.
+        residual = np.where(np.isfinite(residual), residual, 0.0)
         if (residual <= share).all():
             continue
         size: Any = 1.0

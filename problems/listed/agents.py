@@ -8,6 +8,7 @@ import numpy as np
 from dualprox.agents.facts import Facts
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import OwnedRows, Part
+from dualprox.comms.graphs.placement import Placement
 from dualprox.comms.wiring import Entries, row_keys
 from dualprox.core.arrays import Ints, starts_of
 
@@ -27,7 +28,10 @@ from .values import ListedValues
 def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, ranks: int) -> Problem:
     roster = Roster(spec, source)
     with located(source):
-        placement = place_agents(roster.graph, ranks)
+        if source.held:
+            placement = Placement(roster.graph.count, ranks, np.array(source.held.homes))
+        else:
+            placement = place_agents(roster.graph, ranks)
     agents = placement.agents_of(rank)
     mine = {number: roster.describe(number) for number in agents.tolist()}
     objectives, rows, entries = [], [], []

@@ -11,7 +11,7 @@ from dualprox.core.limits import MAX_VARIABLES
 
 from ..network import Pairs, build_graph
 from ..problem import Names
-from ..readers.yaml.documents import read_document
+from ..readers.yaml.documents import Document, read_document
 from ..readers.yaml.events import Key
 from ..schema.fields import Mistake, existing
 from ..schema.models import Agent, AgentFile, Constraint, Scenario, Shared
@@ -112,8 +112,9 @@ class Roster:
         with located(self.source, "agents", number):
             if extra := agent.model_fields_set - {"name", "size", "file"}:
                 raise Mistake("this agent has a file. Move this key there.", min(extra))
-            path = existing(self.source.folder, agent.file, "file")
-        source = Source(read_document(path))
+            held = self.source.held
+            path = None if held else existing(self.source.folder, agent.file, "file")
+        source = Source(read_document(path) if path else Document(held and held.files[agent.name]))
         spec = validate(AgentFile, source)
         with located(source):
             if spec.name != agent.name or spec.file is not None:

@@ -5,20 +5,12 @@ import re
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy_models import TIGHT, central
 from places import DOCS
 
 import dualprox
 
 PAGE = (DOCS / "cvxpy.md").read_text(encoding="utf-8")
-TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
-
-
-def central(problems, shared):
-    costs = [
-        p.objective.expr * (-1 if isinstance(p.objective, cp.Maximize) else 1) for p in problems
-    ]
-    rules = [rule for problem in problems for rule in problem.constraints]
-    return cp.Problem(cp.Minimize(sum(costs)), [*rules, *shared])
 
 
 def assert_agrees(result, whole, close=1e-3):
@@ -109,25 +101,26 @@ PLAIN = cp.Minimize(cp.sum_squares(x))
 REFUSED = {
     "'a'.*variable n is integer": (cp.Minimize(cp.Variable(name="n", integer=True)), [], {}),
     "variable b is boolean": (cp.Minimize(cp.Variable(2, name="b", boolean=True)[0]), [], {}),
-    "variable S is in the semidefinite": (PLAIN, [cp.Variable((2, 2), "S", PSD=True) == 1], {}),
-    r"'a'.*objective, Pnorm\w*\(x, 2\) needs a cone": (cp.Minimize(cp.norm(x) + x[0]), [], {}),
-    r"objective, log\(x\) needs a cone": (cp.Maximize(cp.sum(cp.log(x))), [], {}),
-    "constraint.*needs a cone, for quad_over_lin": (PLAIN, [cp.sum_squares(x) <= 1], {}),
-    r"is a cone \(SOC\)": (PLAIN, [cp.SOC(x[0], x)], {}),
+    "'a' is an integer constraint": (PLAIN, [cp.FiniteSet(x, [0, 1])], {}),
+    "'a' has an indicator. List": (PLAIN + cp.Minimize(cp.transforms.indicator([x >= 1])), [], {}),
     "objective.*not convex": (cp.Maximize(cp.sum_squares(x)), [], {}),
     "constraint.*not convex": (PLAIN, [cp.abs(x) >= 1], {}),
-    "variable y is in two agents, 'a' and 'b'": (PLAIN, [x == y], {}),
-    r"'link' is not affine, for abs\(x\)": (PLAIN, [], {"link": cp.abs(x) <= y}),
+    "'link' is not convex": (PLAIN, [], {"link": cp.abs(x) >= y}),
+    "'a'.* not positive semidefinite, by far": (
+        cp.Minimize(cp.quad_form(x, cp.psd_wrap(np.array([[1.0, 2], [2, 1]])))),
+        [],
+        {},
+    ),
     "'link' has the variable z, which is in no": (PLAIN, [], {"link": x == cp.Variable(2, "z")}),
     "'link' is of type list": (PLAIN, [], {"link": [x == y]}),
-    "shared must name each": (PLAIN, [], [x == y]),
+    "shared is of type Equality": (PLAIN, [], x == y),
     "'a' has no variable": (cp.Minimize(1), [], {}),
-    "'a': the parameter k has no value": (PLAIN, [x >= cp.Parameter(name="k")], {}),
+    "agent 'a': the parameter k has no value": (PLAIN, [x >= cp.Parameter(name="k")], {}),
 }
 
 
 @pytest.mark.parametrize("words", REFUSED)
-def test_what_is_no_quadratic_program_is_refused_by_name(words):
+def test_what_is_no_continuous_convex_model_is_refused_by_name(words):
     objective, rules, shared = REFUSED[words]
     problems = {"a": cp.Problem(objective, rules), "b": cp.Problem(cp.Minimize(cp.sum_squares(y)))}
     with pytest.raises(dualprox.InputError, match=words):

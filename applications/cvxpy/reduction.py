@@ -1,0 +1,66 @@
+"""From the user's parts to a scenario at the parameters' present values, and the answer back."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dualprox.core.arrays import Floats
+from dualprox.core.errors import InputError
+
+from .compiler import Compiled
+from .convexity import NOTICEABLE, raises
+from .dealing import dealt
+from .listing import Listing
+from .whole import Whole
+
+
+class Reduction:
+    """The work that no parameter bears on is done once. `stem` starts the names that we make up."""
+
+    def __init__(self, whole: Whole, stem: str) -> None:
+        self.whole, self._stem = whole, stem
+        self.compiled = Compiled(whole)
+        self.deal = dealt(self.compiled)
+        self.warnings: list[str] = []
+        self._hessian: Floats | None = None
+        self.data = self.compiled.data()
+        self.listing = self._listed()
+        self.values = self._values()
+
+    def refresh(self) -> None:
+        self.data = self.compiled.data()
+        self.values = self._values()
+
+    def _listed(self) -> Listing:
+        shared = {key: part.name for key, part in self.whole.parts.items() if part.name is not None}
+        return Listing(self.deal, self.whole.statement.names, shared, self._stem, self.data)
+
+    def _values(self) -> Floats:
+        hessian = self.data[self.deal.pattern.hessian_at]
+        if self._hessian is None or not np.array_equal(hessian, self._hessian):
+            self._diagonal, self._hessian = self._convex_diagonal(hessian), hessian
+        while (values := self.listing.values(self.data, self._diagonal)) is None:
+            self.listing = self._listed()
+        return values
+
+    def _convex_diagonal(self, entries: Floats) -> Floats:
+        pattern = self.deal.pattern
+        cells, shape = (pattern.hessian_row, pattern.hessian_column), (pattern.size, pattern.size)
+        hessian = sparse.csr_array((entries, cells), shape)
+        amount, share = raises(hessian)
+        agent = self.whole.statement.names[self.deal.variable_owner[share.argmax()]]
+        what = f"agent {agent!r}: the matrix of a quadratic form is not positive semidefinite"
+        if share.max() == np.inf:
+            raise InputError(f"{what}, by far. Check what you gave to psd_wrap or assume_PSD.")
+        raised = f"{what}, so its diagonal was raised by {share.max():.0e} of its largest entry."
+        self.warnings = [raised] if share.max() > NOTICEABLE else []
+        return np.asarray(hessian.diagonal() + amount)
+
+    def scenario(self) -> dict[str, Any]:
+        return self.listing.scenario(self.values)
+
+    def solution(self, z: Floats, y: Floats) -> Any:
+        """cvxpy's Solution of the whole, without what the dealing added."""
+        pattern = self.compiled.pattern
+        return self.compiled.inverted(z[: pattern.size], y[len(y) - pattern.height :])
