@@ -1,7 +1,7 @@
 """A network that stays up between solves."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from dualprox.comms.connect import transport_for
 from dualprox.core.errors import InputError
-from dualprox.problems.schema.models import Stop
+from dualprox.problems.schema.models import Event, Stop
 from dualprox.problems.schema.validation import validate
 from dualprox.problems.source import ScenarioLike, Source, open_source
 from dualprox.runs.loop import Hooks
@@ -79,6 +79,30 @@ class Solver:
             with self._transport.agreed():
                 require_kinds(changes=changes)
             self._session.update(dict[Any, Any](changes or {}))
+
+    def leave(self, name: str) -> None:
+        """Take an agent out, with its cost, links, own constraints and terms in others."""
+        self._happen(leave=name)
+
+    def join(
+        self,
+        agent: str | Mapping[str, Any],
+        *,
+        terms: Mapping[str, Any] | None = None,
+        links: Sequence[str] | None = None,
+    ) -> None:
+        """Bring back an agent by its name, or add one, described as in a scenario.
+
+        terms: a new agent's coefficient in each of some constraints, by their names.
+        links: its neighbours, if the topology does not give it any.
+        """
+        self._happen(join=agent, terms=terms or {}, links=links or [])
+
+    def _happen(self, **keys: Any) -> None:
+        with self._changing():
+            with self._transport.agreed():
+                event = validate(Event, open_source({"at": 0, **Source.copied(keys)}))
+            self._session.happen(event)
 
     def close(self) -> None:
         """Free what the solver holds of MPI. Without this call, that happens when it is deleted."""

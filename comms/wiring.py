@@ -85,7 +85,7 @@ def wire(
         end = borrowed[peer].stop
     lent = {peer: np.searchsorted(keys, asked) for peer, asked in transport.deliver(wanted).items()}
 
-    consecutive = agents[-1] - agents[0] + 1 == len(agents)
+    consecutive = agents.size and agents[-1] - agents[0] + 1 == len(agents)
     position = held.agent - agents[0] if consecutive else np.searchsorted(agents, held.agent)
     shape = (end, int(starts[-1]))
     matrix = Matrix.from_entries(row[which], starts[position] + held.index, held.value, shape)

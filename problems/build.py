@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from dualprox.core.errors import InputError
+
 from .problem import Problem
 from .schema.models import Scenario
 from .schema.validation import validate
@@ -13,6 +15,8 @@ from .source import Source
 
 def build(spec: Scenario, source: Source, rank: int = 0, ranks: int = 1) -> Problem:
     kind = spec.kind
+    if source.absent and not kind.agents_can_leave:
+        raise InputError(f"the agents of a {kind.key} cannot leave or join. Set its keys instead.")
     problem: Problem = kind.load(kind.build)(spec, getattr(spec, kind.key), source, rank, ranks)
     return problem
 

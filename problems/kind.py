@@ -28,6 +28,7 @@ class Kind:
     finest: tuple[str, ...] = ()  # words under those keys for an agent to each item of the file
     tables: tuple[str, ...] = ()  # the CSV files that it may add to a run's folder
     texts: tuple[str, ...] = ()  # its other files, by their full names
+    agents_can_leave: bool = False  # whether its builder heeds `Source.absent`
 
     def load(self, name: str) -> Any:
         return resolve_name(f"{self.package}.{name}")

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -22,18 +22,30 @@ from .schema.fields import Mistake, suggestion
 from .schema.plugins import Own
 from .schema.sparse import hashed_parts
 
+T = TypeVar("T")
 Table = dict[str, Any]  # column name -> values
 
 
 class Names:
     """The agents' names, made on demand so that a large network keeps no object per agent."""
 
-    def __init__(self, count: int, between: Callable[[int, int], Sequence[str]]) -> None:
-        self.count, self.between = count, between
+    def __init__(
+        self,
+        count: int,
+        between: Callable[[int, int], Sequence[str]],
+        absent: frozenset[str] = frozenset(),
+    ) -> None:
+        """The `absent` have no number, but a scenario's settings may still name them."""
+        self.count, self.between, self.absent = count, between, absent
 
     @classmethod
-    def of(cls, names: list[str]) -> "Names":
-        return cls(len(names), lambda start, stop: names[start:stop])
+    def of(cls, names: list[str], absent: frozenset[str] = frozenset()) -> "Names":
+        return cls(len(names), lambda start, stop: names[start:stop], absent)
+
+    def numbered(self, by_name: Mapping[str, T], key: str) -> dict[int, T]:
+        """A setting for each of some agents, by their numbers."""
+        present = (name for name in by_name if name not in self.absent)
+        return {self.find(name, key, name): by_name[name] for name in present}
 
     def __len__(self) -> int:
         return self.count
@@ -43,6 +55,8 @@ class Names:
 
     def of_agents(self, agents: Ints) -> list[str]:
         """The names of some agents, given in rising order."""
+        if not agents.size:
+            return []
         names = self.between(int(agents[0]), int(agents[-1]) + 1)
         return [names[place] for place in (agents - agents[0]).tolist()]
 

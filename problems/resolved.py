@@ -61,6 +61,11 @@ def public_hashes(source: Source) -> dict[str, str]:
     )
     facts["agents"] = _picked(source.data.get("agents"), "name", "size")
     facts["shared"] = _picked(source.data.get("shared"), "name", "members", "rows", "sides")
+    facts["events"] = (
+        _picked(source.data.get("events"), "at"),
+        sorted(source.absent),
+        source.newcomers,
+    )
     texts = {key: json.dumps(plain_data(v, Path()), sort_keys=True) for key, v in facts.items()}
     return {key: hashlib.sha256(text.encode()).hexdigest() for key, text in texts.items()}
 

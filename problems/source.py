@@ -83,6 +83,11 @@ class Source:
     overridden: list[Key] = field(default_factory=list)
     held: HeldScenario | None = None
     flag: str = "override"  # what messages call one
+    # What has happened to the network since it was written down.
+    absent: frozenset[str] = frozenset()
+    newcomers: dict[str, list[str]] = field(default_factory=dict)  # the last agents, with links
+    events_done: int = 0
+    original: "Source | None" = None  # before any of its events
 
     @property
     def data(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from dualprox.agents.group import Group
 from dualprox.agents.part import SIGNS, SharedConstraint
 from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats
+from dualprox.core.errors import InputError
 
 from .kinds import KINDS
 from .listed.roster import Roster
@@ -32,6 +33,11 @@ def split(
     source: Source, spec: Scenario, problem: Problem, group: Group
 ) -> tuple[Data, list[Data]]:
     """The network, whose agents still lack their `file`, and the content of each agent's file."""
+    if spec.events:
+        raise InputError(
+            f"{source.where('events')}events may hold agents' data, so they are not split. Add "
+            "--set events=[], and write those that are public into the network's file."
+        )
     if (kind := spec.kind).as_listed:
         spec = kind.load(kind.as_listed)(spec, getattr(spec, kind.key), source)
     listed = spec.agents is not None

@@ -53,6 +53,7 @@ class Setup(Reading):
     pace: Lockstep
     method: Method
     kind: type[Method]  # whose `create` made the method
+    ticks: int  # that had passed when the pace began
 
     @property
     def name(self) -> str:
@@ -99,14 +100,14 @@ def connect(
     for objection in filter(None, transport.all_gather(method.objection())):
         pace.close()
         raise InputError(f"{source.where('method', 'name')}{objection}")
-    return Setup(**vars(reading), group=group, pace=pace, method=method, kind=kind)
+    return Setup(**vars(reading), group=group, pace=pace, method=method, kind=kind, ticks=ticks)
 
 
 def restarted(setup: Setup, ticks: int) -> Setup:
     """The same wiring and scaling, with a method that is yet to start."""
     setup.group.traffic.drop_included()
     pace, method = _pace_and_method(setup, setup.group, setup.kind, ticks)
-    return replace(setup, pace=pace, method=method)
+    return replace(setup, pace=pace, method=method, ticks=ticks)
 
 
 def _pace_and_method(
@@ -195,8 +196,8 @@ def _options(spec: Scenario, method: type[Method], names: Names) -> SimpleNamesp
 
 def _for_each_agent(key: str, given: dict[str, float], names: Names) -> Floats:
     values = np.full(len(names), np.nan)
-    for name, value in given.items():
-        values[names.find(name, key, name)] = value
+    for agent, value in names.numbered(given, key).items():
+        values[agent] = value
     for agent in np.flatnonzero(np.isnan(values)).tolist():
         raise Mistake(f"{names[agent]!r} has no {key}. Give one for every agent.", key)
     return values

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from dualprox.agents.solvers.deadline import deadline
 from dualprox.core.arrays import Floats
@@ -20,6 +21,9 @@ from .signals import Signals, Timekeeper
 from .stopping import Monitor, Residuals
 from .storage import checkpoints
 from .trace import Progress, Trace
+
+EVENTS_TO_COME = "The run stopped before its last event."
+_OF_STRETCH = ("origin", "changed_at", "settled", "phases")
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,9 @@ class Loop:
         self.setup, self.folder, self.transport = setup, folder, setup.transport
         save_every = setup.spec.checkpoint.every_seconds if folder else math.inf
         self.timekeeper = Timekeeper(self.transport, save_every)
-        self.k = self.ticks = 0
+        self.k = self._ticks = 0
+        self.until = math.inf  # the iteration of the next event
+        self.phases: list[dict[str, Any]] = []  # the stretches that events have ended
         self.earlier = Totals()  # what makes the counters' readings into the totals of this call
         self.store: checkpoints.Store | None = None
         self.begin(hooks, setup.spec.stop, time.perf_counter())
@@ -124,6 +130,7 @@ class Loop:
         self.monitor = Monitor(setup.group, setup.method, tolerance, private)
         self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
         self.divergence = Divergence(setup.method)
+        self.settled: int | None = None  # the iterations from the change to the first test passed
 
     def resume(self) -> None:
         saved = self.store.load() if self.store else None
@@ -131,11 +138,36 @@ class Loop:
             self.earlier = Totals(**saved["tally"])
             self.k, self.earlier.iterations = self.earlier.iterations, 0
             self.trace.restore(saved["trace"])
+            for name in _OF_STRETCH if "stretch" in saved else ():
+                setattr(self, name, saved["stretch"][name])
+            self.trace.events = [phase["until"] for phase in self.phases]
+
+    @property
+    def ticks(self) -> int:
+        """Since the loop was made."""
+        return self._ticks + self._ticks_of_call()
+
+    def _ticks_of_call(self) -> int:
+        return self.k - self.first + self.earlier.waited + self.setup.pace.extra_ticks
+
+    def wait(self) -> None:
+        """Make no steps until the next event, or the limit: the verdict would stay the same."""
+        waited = int(min(self.until, self.limit)) - self.k
+        if waited > 0:
+            self.k, self.origin = self.k + waited, self.origin + waited
+            self._measure()
 
     def run(self) -> tuple[Verdict, Residuals]:
         """Returns the verdict, and the last residuals that were finite."""
         with deadline(self.timekeeper.out_of_time):
-            residuals = good = self._measure()
+            if self.phases and self.first < self.k == self.changed_at:
+                # This iteration's row in the trace is the last of the stretch before.
+                good = self.monitor.measure(self.timekeeper.own, self._own_shares)
+                self._iterate_until_test(good.signals)
+                residuals = self._measure()
+                good = residuals if residuals.finite else good
+            else:
+                residuals = good = self._measure()
             while (verdict := self._verdict(residuals)) is None:
                 self._iterate_until_test(residuals.signals)
                 residuals = self._measure()
@@ -147,7 +179,7 @@ class Loop:
         return signals.halt or bool(signals.save_due)
 
     def last_iteration(self) -> int:
-        return self.limit - self.origin
+        return int(min(self.limit, self.until)) - self.origin
 
     def allowance(self) -> Floats:
         return self.monitor.tolerance * self.monitor.rows.size
@@ -155,7 +187,7 @@ class Loop:
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
         due = self.changed_at + pace.next_test(self.k - self.changed_at, method.check_every)
-        test = min(due, self.limit)
+        test = int(min(due, self.limit, self.until))
         while not signals.halt:
             if signals.save_due:
                 self.save()
@@ -202,7 +234,7 @@ class Loop:
                 (distance,) = self.transport.sum(self._own_shares(residuals.x)[1])
         return Progress(
             iteration=self.k - self.first,
-            ticks=self.k - self.first + self.earlier.waited + self.setup.pace.extra_ticks,
+            ticks=self._ticks_of_call(),
             seconds=self.earlier.seconds + self.timekeeper.seconds,
             objective=residuals.objective,
             dual_objective=residuals.dual_objective,
@@ -224,8 +256,16 @@ class Loop:
             interrupted = self.transport.max(wish or interrupted)[0]
         if self.setup.pace.dead_end:
             return Verdict("iteration_limit", self.setup.pace.dead_end)
+        if residuals.converged and self.settled is None:
+            self.settled = self.k - self.changed_at
+        if self.until < math.inf and (interrupted or residuals.signals.out_of_time):
+            return Verdict("interrupted" if interrupted else "time_limit", EVENTS_TO_COME)
         if certificate := self.certifier.from_data(residuals, self.setup.warnings):
             return Verdict(certificate.status, certificate=certificate)
+        if residuals.converged and self.k < self.until < math.inf:
+            if self.setup.method.rests_when_solved:
+                return Verdict("solved")
+            return Verdict("iteration_limit", EVENTS_TO_COME) if self.k >= self.limit else None
         if residuals.converged:
             self.setup.warnings.extend(self.monitor.doubts(residuals))
             return Verdict("solved")
@@ -235,7 +275,7 @@ class Loop:
             self.k - self.changed_at, self.setup.method, residuals
         ):
             return Verdict(certificate.status, certificate=certificate)
-        if self.k >= self.limit:
+        if self.k >= min(self.limit, self.until):
             return Verdict("iteration_limit")
         if interrupted:
             return Verdict("interrupted")
@@ -246,7 +286,7 @@ class Loop:
         readings = self._readings()
         totals = self._totals(readings)
         self.save(totals)
-        self.ticks += totals.iterations + totals.waited
+        self._ticks, self.first = self.ticks, self.k
         self.earlier = Totals().plus(replace(readings, seconds=0.0), -1)
         return totals
 
@@ -273,5 +313,8 @@ class Loop:
     def save(self, totals: Totals | None = None) -> None:
         if self.store:
             self.trace.merge()
-            self.store.save({"tally": asdict(totals or self.totals()), "trace": self.trace.saved()})
+            stretch = {name: getattr(self, name) for name in _OF_STRETCH}
+            stretch |= {"events_done": self.setup.source.events_done, "ticks": self.setup.ticks}
+            tally = asdict(totals or self.totals())
+            self.store.save({"tally": tally, "trace": self.trace.saved(), "stretch": stretch})
         self.timekeeper.saved()

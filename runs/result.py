@@ -51,6 +51,7 @@ class Result:
     warnings: list[str]
     certificate: Fields | None = None
     reference: Fields | None = None
+    phases: list[Fields] | None = field(default=None, repr=False)
     market: Fields | None = None
     grid: Fields | None = None
     learning: Fields | None = None
@@ -92,7 +93,7 @@ class Result:
         data = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_STORED}
         listed = len(self.agents) == self.network["agents"] <= MOST_LISTED_AGENTS
         data["agents"] = dict(self.agents) if listed else None
-        optional = ("certificate", "reference", "agents", "transfers", *KINDS)
+        optional = ("certificate", "reference", "phases", "agents", "transfers", *KINDS)
         return {key: item for key, item in data.items() if item is not None or key not in optional}
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,12 @@ from dualprox.agents.methods import registry
 from dualprox.agents.methods.base import Method
 from dualprox.comms.transport import LocalTransport, Transport
 from dualprox.core.errors import InputError, LocalInputError
+from dualprox.problems import events
 from dualprox.problems.readers.text import files_read
+from dualprox.problems.schema.models import Scenario
 from dualprox.problems.schema.plugins import load_plugin
-from dualprox.problems.source import ScenarioLike, open_source, stored_scenario
+from dualprox.problems.schema.validation import validate
+from dualprox.problems.source import ScenarioLike, Source, open_source, stored_scenario
 
 from .assembly import Setup, assemble, connect, read, require_same_copies
 from .loop import Hooks
@@ -57,7 +60,7 @@ def run(job: Job, transport: Transport) -> Result:
             earlier = None if job.warm_start is None else agent_values(job.warm_start)
         folder, out = None, job.out if isinstance(job.out, Path) else None
         if job.out:
-            opening = RunFolder.open(out, setup, inputs, job.resume, job.overwrite)
+            opening = RunFolder.open(out, _as_written(setup), inputs, job.resume, job.overwrite)
             folder = stack.enter_context(opening)
         if job.announce:
             job.announce(setup)
@@ -97,7 +100,11 @@ def prepare(job: Job, transport: Transport) -> Setup:
     with transport.agreed():
         chosen = _method_of(saved, job) if saved else None
     try:
-        return connect(read(source, transport, job.stays_up), transport, chosen)
+        stretch = saved.get("stretch", {}) if saved else {}
+        now = _after_events(source, transport, stretch.get("events_done"))
+        return connect(
+            read(now, transport, job.stays_up), transport, chosen, stretch.get("ticks", 0)
+        )
     except LocalInputError:
         raise  # looking for the override at fault takes every rank
     except InputError as error:
@@ -108,6 +115,35 @@ def prepare(job: Job, transport: Transport) -> Setup:
         raise InputError(
             f"{error} It comes from {flags}: without that, the scenario is valid."
         ) from None
+
+
+def _after_events(source: Source, transport: Transport, done: int | None = 0) -> Source:
+    """The scenario once so many events have happened; by default, those of iteration 0.
+
+    Every stretch is set up once for trial, so that no event is refused in the middle of a run.
+    """
+    if not source.data.get("events"):
+        return source
+    with transport.agreed():
+        planned = validate(Scenario, source).events
+        source = events.at_first(source, planned)
+        stretches = list(events.stretches(source, planned))
+    for words, stretch in stretches:
+        try:
+            assemble(stretch, transport).pace.close()
+        except LocalInputError:
+            raise
+        except InputError as error:
+            cause = str(error).removeprefix(source.where() * bool(words))
+            raise InputError(f"{words}{cause}") from None
+    past = events.in_order(planned)[:done] if done else events.due(source, planned, 0)
+    return events.after(source, past)
+
+
+def _as_written(setup: Setup) -> Setup:
+    """A run's folder holds the scenario before its events."""
+    source = setup.source.original
+    return replace(setup, source=source, spec=validate(Scenario, source)) if source else setup
 
 
 def _method_of(manifest: dict[str, Any], job: Job) -> type[Method] | None:
@@ -130,7 +166,7 @@ def _overrides_at_fault(job: Job, transport: Transport, chosen: type[Method] | N
         try:
             with transport.agreed():
                 source = open_source(_scenario(job), others)
-            assemble(source, transport, chosen).pace.close()
+            assemble(_after_events(source, transport), transport, chosen).pace.close()
             return left_out
         except LocalInputError:
             raise

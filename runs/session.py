@@ -1,21 +1,27 @@
 """A problem that is set up once, and then solved and changed any number of times."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dualprox.core.errors import InputError
+from dualprox.problems import events
 from dualprox.problems.readers.yaml.events import Key
+from dualprox.problems.schema.models import Event
 from dualprox.problems.source import Source
 from dualprox.problems.structure import same
 
 from .assembly import Reading, Setup, connect, read, require_same_copies, restarted
 from .carrying import Iterates, carried
-from .loop import Hooks, Loop
+from .loop import EVENTS_TO_COME, Hooks, Loop, Verdict
 from .outcome import conclude
 from .recording import Reference
 from .reference import find_reference
 from .result import Result
+from .solution import Fields
+from .stopping import Residuals
 
 # After these the iterates have run off, and are no start for another problem.
 _FAILURES = ("infeasible", "unbounded", "diverged")
@@ -38,14 +44,62 @@ class Session:
     def solve(self, setup_seconds: float, everywhere: bool = True) -> Result:
         """Go on to a verdict, within the limits that the loop was last given."""
         loop, lasting = self.loop, len(self.setup.warnings)
-        verdict, residuals = loop.run()
-        self.is_cold, self._start = verdict.status in _FAILURES, None
+        notes: list[str] = []
+        verdict, residuals = self._run_stretch()
+        while loop.limit > loop.k >= loop.until and _lets_events_come(verdict, self.setup):
+            ended = conclude(loop, verdict, residuals, loop.totals(), 0.0, everywhere=False)
+            loop.phases.append(self._phase(ended))
+            notes += ended.warnings
+            self._pass_events()
+            lasting = len(self.setup.warnings)
+            verdict, residuals = self._run_stretch()
+        if verdict.status == "solved" and loop.until < math.inf:
+            verdict = Verdict("iteration_limit", EVENTS_TO_COME)
         totals = loop.end()
         result = conclude(loop, verdict, residuals, totals, setup_seconds, everywhere)
         del self.setup.warnings[lasting:]
         if loop.reference:
             result = replace(result, reference=loop.reference.facts(result.trace))
+        if self.setup.spec.events:
+            phases = [Fields(phase) for phase in (*loop.phases, self._phase(result))]
+            notes += [_failure(each) for each in phases[:-1] if each.status in _FAILURES]
+            warnings = list(dict.fromkeys(notes + result.warnings))
+            result = replace(result, phases=phases, warnings=warnings)
         return result
+
+    def _run_stretch(self) -> tuple[Verdict, Residuals]:
+        loop, setup = self.loop, self.setup
+        loop.until = events.next_event(setup.source, setup.spec.events)
+        verdict, residuals = loop.run()
+        self.is_cold, self._start = verdict.status in _FAILURES, None
+        if loop.until < math.inf and (verdict.status == "solved" or verdict.certificate):
+            loop.wait()
+        return verdict, residuals
+
+    def _pass_events(self) -> None:
+        """Everything is set up afresh, as it is when a run resumes within the next stretch."""
+        loop, source = self.loop, self.source()
+        with self.transport.agreed():
+            source = events.after(source, events.due(source, self.setup.spec.events, loop.k))
+        self.change(source, afresh=True)
+        loop.trace.events.append(loop.k - loop.first)
+
+    def _phase(self, result: Result) -> dict[str, Any]:
+        """The present stretch, as far as it has come."""
+        loop, setup = self.loop, self.setup
+        start = loop.phases[-1]["until"] if loop.phases else 0
+        told = sum(len(phase["events"]) for phase in loop.phases)
+        past = events.in_order(setup.spec.events)[told : setup.source.events_done]
+        return {
+            "from": start,
+            "until": loop.k,
+            "events": [event.words() for _, event in past],
+            "agents": len(setup.problem.names),
+            "status": result.status,
+            "objective": result.objective,
+            "prices": result.prices,
+            "settled": None if result.certificate else loop.settled,
+        } | ({"message": result.message} if result.certificate else {})
 
     def iterates(self) -> Iterates | None:
         if not self.is_cold and self._start is None:
@@ -60,6 +114,8 @@ class Session:
         setup = self.setup
         with self.transport.agreed():
             keyed = {setup.source.find(key): value for key, value in changes.items()}
+            if any(key[0] == "events" for key in keyed):
+                raise InputError("a Solver's events are fixed. Call leave, join or update instead.")
         is_solved_tightly = setup.spec.results.reference or not setup.method.has_multipliers
         values = None if is_solved_tightly else setup.problem.values
         values = values and values.changed(keyed)
@@ -73,15 +129,21 @@ class Session:
             replace(setup, problem=replace(setup.problem, part=values.part, values=values))
         )
 
+    def happen(self, event: Event) -> None:
+        """Let an agent leave or join now."""
+        with self.transport.agreed():
+            source = events.applied(self.source(), event)
+        self.change(source)
+
     def source(self) -> Source:
         """The scenario as it now stands."""
         return self.setup.source.changed(self._unread)
 
-    def change(self, source: Source) -> None:
+    def change(self, source: Source, afresh: bool = False) -> None:
         """Go on with another scenario, and keep as much of the set-up as still serves."""
         require_same_copies(source, self.transport)
         old, reading = self.setup, read(source, self.transport, stays_up=self.setup.stays_up)
-        if not self.transport.max(not _has_same_structure(old, reading))[0]:
+        if not self.transport.max(afresh or not _has_same_structure(old, reading))[0]:
             reading.problem.part.take_entries()
             self._take_values(replace(old, **vars(reading)))
         else:
@@ -105,6 +167,16 @@ class Session:
         self.is_cold, self._start = start is None, start
         if start:
             start.give_to(setup)
+
+
+def _lets_events_come(verdict: Verdict, setup: Setup) -> bool:
+    ends_the_run = verdict.status in ("diverged", "interrupted", "time_limit")
+    return not (ends_the_run or setup.pace.dead_end)
+
+
+def _failure(phase: Fields) -> str:
+    span = f"from iteration {phase['from']} to {phase.until}"
+    return f"{span} the problem was {phase.status}. {phase.message}"
 
 
 def _has_same_structure(old: Setup, new: Reading) -> bool:

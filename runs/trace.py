@@ -14,7 +14,7 @@ from dualprox.problems.problem import Table
 
 from .assembly import Setup
 
-_MOST_ROWS = 1000
+_MOST_ROWS, _ROWS_FOR_AN_EVENT = 1000, 200
 # How many entries of theta, and of mu, are followed over time.
 _FOLLOWED = 8
 
@@ -50,6 +50,7 @@ class Trace:
         self.rows: list[Progress] = []
         self.series: dict[str, dict[int, float]] = {}
         self._count = _FOLLOWED * follow
+        self.events: list[int] = []  # their iterations
         self.setup, self._earlier_gradients = setup, -setup.method.gradients()
         self.follow(setup)
 
@@ -80,7 +81,7 @@ class Trace:
         sample = self._samples[progress.iteration] = method.theta[self._theta].tolist()
         if self._mu.size and evaluation.price is not None:
             sample += method.multipliers(evaluation.x, evaluation.price)[self._mu].tolist()
-        if len(self.rows) > _MOST_ROWS and not self._every:
+        if len(self.rows) > _MOST_ROWS + _ROWS_FOR_AN_EVENT * len(self.events) and not self._every:
             self._thin()
 
     def _gradients(self) -> float:
@@ -91,7 +92,10 @@ class Trace:
         group = self.setup.group
         if not group.part.facts.consensus or self.setup.spec.results.private:
             return None
-        each, count = group.shown(x).reshape(len(group.part.agents), -1), group.graph.count
+        size, count = group.part.shown.max(initial=0), group.graph.count
+        if self.setup.source.absent:  # a rank may have no agent to tell the size by
+            (size,) = group.transport.max(size)
+        each = group.shown(x).reshape(-1, int(size))
         mean = group.transport.reduce(each.sum(axis=0))[0] / count
         return math.sqrt(group.transport.sum(((each - mean) ** 2).sum())[0] / count)
 
@@ -105,10 +109,11 @@ class Trace:
         return columns or None
 
     def _thin(self) -> None:
-        """Keep rows about evenly spaced on a logarithmic axis, and on a linear one."""
+        """Space rows about evenly on a linear axis, and on a logarithmic one from each event."""
         kept, last = self.rows[:1], self.rows[-1]
         for row in self.rows[1:-1]:
-            if row.iteration - kept[-1].iteration >= min(row.iteration / 25, last.iteration / 300):
+            since = row.iteration - max((k for k in self.events if k <= row.iteration), default=0)
+            if row.iteration - kept[-1].iteration >= min(since / 25, last.iteration / 300):
                 kept.append(row)
         self.rows = [*kept, last]
         self._samples = self._among_rows(self._samples)

@@ -96,6 +96,8 @@ class Method(Stateful, ABC):
     lent: Lent | None = None
     # Whether `evaluate` gives the exact response to theta, which has no dual residual.
     responds_exactly = False
+    # Whether it has no further step to make from a solution, so that it waits there for an event.
+    rests_when_solved = False
     # The fewest iterations between two tests of the stopping rule.
     check_every = 10
     # Whether the user chose a step that is longer than the local rule allows.

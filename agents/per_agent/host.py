@@ -153,7 +153,7 @@ class Host(Method):
         """Tell the neighbouring ranks, lest one of them still waits for a message."""
         self._deliver([], (self.k, _PAUSE))
         self.x = self.x.copy()
-        self.x[self.group.is_shown] = np.concatenate([agent.x for agent in self.members])
+        self.x[self.group.is_shown] = np.concatenate([[], *(agent.x for agent in self.members)])
 
     def compress(self, name: str, values: Floats, shrink: bool) -> Floats:
         packed = np.array(values, dtype=float)

@@ -49,8 +49,8 @@ class Minimiser:
         self.objective = objective
         elementwise = self.elementwise = objective.elementwise
         self._has_linear = bool(elementwise.linear.any())
-        self._has_lower = bool(elementwise.lower.max() > -np.inf)
-        self._has_upper = bool(elementwise.upper.min() < np.inf)
+        self._has_lower = bool(elementwise.lower.max(initial=-np.inf) > -np.inf)
+        self._has_upper = bool(elementwise.upper.min(initial=np.inf) < np.inf)
         self._solvers = [_solver(b, elementwise.at(b.index), accuracy) for b in objective.batches]
         self.weigh(weight)
 

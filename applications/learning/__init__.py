@@ -11,4 +11,5 @@ KIND = Kind(
     as_listed="model:as_listed",
     paths=("table",),
     counts=("agents",),
+    agents_can_leave=True,
 )

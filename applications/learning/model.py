@@ -93,7 +93,7 @@ def _listed(spec: Scenario, options: LearningOptions, samples: Samples, source: 
         groups = samples.groups or _dealt(_order(samples, options), int(options.agents))
     agents = [_agent(name, samples, rows, options, len(groups)) for name, rows in groups.items()]
     changes: dict[str, Any] = {"learning": None, "agents": agents, "consensus": True}
-    if spec.topology.type == "auto" and not spec.topology.edges:
+    if spec.topology.type == "auto" and not (spec.topology.edges or source.absent):
         changes["topology"] = CyclicTopology(type="ring")
     return spec.model_copy(update=changes)
 

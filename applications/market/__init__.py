@@ -13,4 +13,5 @@ KIND = Kind(
     opens=tuple(suffix for suffix, (content, _) in FORMATS.items() if content == "table"),
     counts=("random",),
     tables=("accepted", "curves"),
+    agents_can_leave=True,
 )

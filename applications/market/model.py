@@ -6,8 +6,8 @@ from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import Part
 from dualprox.comms.wiring import Entries
 from dualprox.core.arrays import spans, starts_of
-from dualprox.problems.network import build_graph
-from dualprox.problems.problem import Problem, digest, place_agents
+from dualprox.problems.presence import present_network
+from dualprox.problems.problem import Problem, digest
 from dualprox.problems.schema.models import Scenario
 from dualprox.problems.schema.tables import open_table
 from dualprox.problems.schema.validation import located
@@ -25,10 +25,8 @@ def build_market(
     spec: Scenario, market: MarketOptions, source: Source, rank: int, ranks: int
 ) -> Problem:
     who = _participants(market, source)
-    with located(source, "topology"):
-        graph = build_graph(spec.topology, who.names, source.folder)
-    with located(source):
-        placement = place_agents(graph, ranks)
+    places, names, graph, placement = present_network(spec.topology, who.names, source, ranks)
+    who = who if places is None else who.only(places)
     agents = placement.agents_of(rank)
     bids, sizes = who.bids(agents), who.sizes(agents)
     objective = Objective(bids.terms, float(who.constants(agents).sum()))
@@ -43,7 +41,7 @@ def build_market(
         part = with_shared(Part(agents, starts_of(sizes), sizes, objective), graph, balance)
     answer = MarketAnswer(who, market.demand)
     return Problem(
-        who.names,
+        names,
         graph,
         placement,
         part,

@@ -1,6 +1,7 @@
 """Who takes part in a market, and their bids: from a table, or drawn at random."""
 
-from typing import Protocol
+from dataclasses import fields, replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class Bidders(Protocol):
     periods: list[int] | list[str] | None
     times: list[str] | None
     units: dict[str, str] | None
+
+    def only(self, agents: Ints) -> "Bidders":
+        """The market of some of them, numbered from 0."""
 
     def sizes(self, agents: Ints) -> Ints:
         """How many bids each of these agents makes."""
@@ -50,6 +54,16 @@ class TableBidders:
         self.names = Names(len(names), lambda start, stop: names[start:stop].tolist())
         self._order = np.argsort(table.agent, kind="stable")
         self._starts = starts_of(np.bincount(table.agent))
+
+    def only(self, agents: Ints) -> "TableBidders":
+        table, kept = self._table, np.isin(self._table.agent, agents)
+        columns = {each.name: getattr(table, each.name) for each in fields(table)}
+        del columns["agent_names"]
+        arrays: dict[str, Any] = {
+            k: v[kept] for k, v in columns.items() if isinstance(v, np.ndarray)
+        }
+        arrays["agent"] = np.searchsorted(agents, arrays["agent"])
+        return TableBidders(replace(table, agent_names=table.agent_names[agents], **arrays))
 
     def sizes(self, agents: Ints) -> Ints:
         return self._starts[agents + 1] - self._starts[agents]
@@ -103,13 +117,20 @@ class RandomBidders:
 
     def __init__(self, count: int, seed: int) -> None:
         self.names, self._seed = Names(count, _drawn_names), seed
+        self._drawn: Ints | None = None  # each one's number in the draw, unless all are here
+
+    def only(self, agents: Ints) -> "RandomBidders":
+        some = RandomBidders(len(agents), self._seed)
+        some.names, some._drawn = Names.of(self.names.of_agents(agents)), agents
+        return some
 
     def sizes(self, agents: Ints) -> Ints:
         return np.broadcast_to(np.int64(1), len(agents))
 
     def bids(self, agents: Ints) -> Bids:
+        agents = agents if self._drawn is None else self._drawn[agents]
         terms, supplies = Elementwise(*(np.zeros(len(agents)) for _ in range(5))), agents % 5 < 2
-        for block in range(agents[0] // _BLOCK, agents[-1] // _BLOCK + 1):
+        for block in range(agents[0] // _BLOCK, agents[-1] // _BLOCK + 1) if agents.size else ():
             here = slice(*np.searchsorted(agents, [block * _BLOCK, (block + 1) * _BLOCK]))
             draws = np.random.default_rng([self._seed, block]).random((2, _BLOCK))
             first, second = draws[:, agents[here] - block * _BLOCK]

@@ -119,6 +119,20 @@ class Graph:
             (self._reaches[np.searchsorted(self._reaches, wanted)] == wanted).all(axis=1)
         )
 
+    def among(self, agents: Ints) -> "Graph":
+        """The graph of some agents, in rising order, numbered from 0."""
+        if self.listed is None and (self.kind == "complete" or agents[0] == 0):
+            return Graph(self.kind, len(agents))
+        pairs = self.arcs if self.directed else self.edges
+        kept = np.searchsorted(agents, pairs[np.isin(pairs, agents).all(axis=1)])
+        return Graph.from_pairs(self.kind, len(agents), kept, self.directed)
+
+    def extended(self, count: int, links: list[tuple[int, int]]) -> "Graph":
+        """With further agents, and further links that work both ways."""
+        kind = "edges" if links else self.kind
+        pairs = self.arcs.tolist() + links + [link[::-1] for link in links]
+        return Graph.from_pairs(kind, count, pairs, self.directed)
+
     def cut_off(self) -> list[int]:
         """The agents that the first one cannot reach."""
         if self.listed is None:

@@ -42,7 +42,7 @@ class FreeDelay(Model, DelayKind):
         return WaitingInRealTime(who.group, faults, self.bound * late)
 
     def _faults(self, who: Participants) -> Faults:
-        slow = {who.names.find(name, "slow", name): extra for name, extra in self.slow.items()}
+        slow = who.names.numbered(self.slow, "slow")
         ours = [extra for agent, extra in slow.items() if agent in who.group.part.agents]
         chance = random.Random(f"{self.seed} {who.group.transport.rank}")
         latency, jitter = self.latency_ms / 1e3, self.jitter_ms / 1e3

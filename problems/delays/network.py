@@ -105,9 +105,11 @@ class NetworkDelay(Model, DelayKind):
         )
 
     def _network(self, group: Group, names: Names) -> links.Network:
-        slow = {names.find(name, "slow", name): ticks for name, ticks in self.slow.items()}
+        slow = names.numbered(self.slow, "slow")
         cuts = tuple(
-            _numbered(cut, group, names, "cuts", at, "link") for at, cut in enumerate(self.cuts)
+            _numbered(cut, group, names, "cuts", at, "link")
+            for at, cut in enumerate(self.cuts)
+            if not _is_gone(cut, group, names)
         )
         share, ticks = (self.outage.share, self.outage.ticks) if self.outage else (0.0, 1.0)
         return links.Network(
@@ -138,6 +140,16 @@ class NetworkDelay(Model, DelayKind):
 
 def _less(tick: int | None, ticks: int) -> int | None:
     return None if tick is None else max(tick - ticks, 0)
+
+
+def _is_gone(cut: LinkCut, group: Group, names: Names) -> bool:
+    """A link may go with an absent agent, even one that is at neither end."""
+    if not names.absent:
+        return False
+    ends = [names.numbers[name] for name in cut.link if name in names.numbers]
+    return not names.absent.isdisjoint(cut.link) or (
+        len(ends) == 2 and not group.graph.joins(*ends)
+    )
 
 
 def _numbered(cut: LinkCut, group: Group, names: Names, *key: str | int) -> links.Cut:

@@ -2,4 +2,4 @@
 
 from ..kind import Kind
 
-KIND = Kind("agents", __name__, build="agents:build_listed")
+KIND = Kind("agents", __name__, build="agents:build_listed", agents_can_leave=True)

@@ -6,32 +6,30 @@ from typing import Any
 import numpy as np
 
 from dualprox.agents.facts import Facts
+from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import OwnedRows, Part
 from dualprox.comms.graphs.placement import Placement
 from dualprox.comms.wiring import Entries, row_keys
 from dualprox.core.arrays import Ints, starts_of
+from dualprox.core.errors import InputError
 
-from ..problem import Problem, digest, place_agents
+from ..problem import Problem, digest
 from ..schema.fields import Mistake
 from ..schema.models import Agent, AgentFile, Scenario, Shared
 from ..schema.validation import located
 from ..sharing import SharedTerms, with_shared
 from ..source import Source
 from .consensus import agreement, later_neighbours
-from .constraints import Block, read_block
+from .constraints import Block
 from .functions import objective_of, samples_of
 from .roster import Described, Roster
 from .values import ListedValues
 
 
 def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, ranks: int) -> Problem:
-    roster = Roster(spec, source)
-    with located(source):
-        if source.held:
-            placement = Placement(roster.graph.count, ranks, np.array(source.held.homes))
-        else:
-            placement = place_agents(roster.graph, ranks)
+    roster = Roster(spec, source, ranks)
+    placement = roster.placement
     agents = placement.agents_of(rank)
     mine = {number: roster.describe(number) for number in agents.tolist()}
     objectives, rows, entries = [], [], []
@@ -43,7 +41,7 @@ def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, rank
         slot = 0
         for place, constraint in enumerate(agent.spec.constraints):
             with located(agent.source, *agent.key, "constraints", place):
-                block = read_block(constraint, roster.names, roster.sizes)
+                block = roster.block(constraint)
                 _require_neighbours(roster, number, block)
             keys = row_keys(number, slot + np.arange(len(block.rhs)))
             rows.append(OwnedRows(keys, block.rhs, block.signs))
@@ -66,7 +64,7 @@ def build_listed(spec: Scenario, _: list[Agent], source: Source, rank: int, rank
                 for place, other in enumerate(others.tolist())
             )
     sizes = np.array(roster.sizes)[agents]
-    objective = Objective.join(objectives)
+    objective = Objective.join(objectives or [Objective(Elementwise.nothing(0))])
     part = Part(
         agents,
         starts_of(sizes),
@@ -120,7 +118,7 @@ def _shared_terms(roster: Roster, place: int, mine: dict[int, Described]) -> Sha
     else:
         with located(roster.source, "shared", place):
             stated = shared.rows if "rows" in shared.model_fields_set else None
-            block = read_block(shared, roster.names, roster.sizes, stated)
+            block = roster.block(shared, stated)
     name = shared.name or f"shared constraint {place}"
     rows = block.signs, block.rhs, block.entries(mine)
     return SharedTerms(name, members, *rows, bool(shared.name), block.sides)
@@ -133,6 +131,11 @@ def _gather_private_terms(
     terms: dict[int, Any] = {}
     first: Block | None = None
     inside = set(members.tolist())
+    if roster.names.absent.issuperset(shared.members or ()):
+        raise InputError(
+            f"only the members of {shared.name!r} know its right-hand side, and none would be "
+            "left. Keep one."
+        )
     for number in sorted(mine.keys() & (inside | {roster.graph.hub(members)})):
         agent = mine[number]
         listed = agent.spec.shared if isinstance(agent.spec, AgentFile) else []
@@ -141,7 +144,7 @@ def _gather_private_terms(
             if place is None:
                 raise Mistake(f"the agent's file has no entry for {shared.name!r}. Add it.")
             try:
-                block = read_block(listed[place], roster.names, roster.sizes, shared.rows)
+                block = roster.block(listed[place], shared.rows)
             except Mistake as mistake:
                 raise mistake.under(place) from None
             if set(block.terms) != {number} & inside:

@@ -52,7 +52,7 @@ class Store:
         coding = method.settings.coding
         return {
             "coding of messages": "" if coding.is_exact else repr(coding),
-            "problem": f"{digest(graph.count):032x}",
+            "problem": f"{digest(graph.count, *sorted(self.setup.source.absent)):032x}",
             "topology": f"{digest(graph.kind, graph.listed, *arcs):032x}",
             "method": method_hash(method.name, spec.method.changed_options()),
             "delay": f"{digest(delay):032x}",
@@ -71,7 +71,7 @@ class Store:
     def _hosted(self) -> dict[str, Any]:
         agents = self.setup.group.part.agents
         scattered = self.setup.problem.placement.table is not None
-        span = [int(agents[0]), int(agents[-1])]
+        span = [int(agents[0]), int(agents[-1])] if agents.size else None
         return {"agents": span, "scattered": f"{digest(agents):032x}" if scattered else None}
 
     def save(self, record: dict[str, Any]) -> None:
@@ -162,16 +162,33 @@ class Store:
         saved = sum(
             int(state["fingerprint"].item())
             for shard, state in zip(shards, states, strict=True)
-            if shard["agents"][0] in self.setup.group.part.agents
+            if self._answers_for(shard)
         )
         if sum(self.setup.transport.all_gather(self._fingerprint - saved)):
             raise self._changed("problem")
+
+    def _answers_for(self, shard: dict[str, Any]) -> bool:
+        """One rank does for each file. Events may have left that file's rank with no agent."""
+        if shard["agents"] is None:
+            return shard["file"].endswith(f"-rank{self.setup.transport.rank}.npz")
+        return shard["agents"][0] in self.setup.group.part.agents
 
     def _shards_with_our_agents(self, shards: list[dict[str, Any]]) -> list[dict[str, Any]]:
         transport, agents = self.setup.transport, self.setup.group.part.agents
         if len(shards) == transport.size and self._hosted.items() <= shards[transport.rank].items():
             return [shards[transport.rank]]  # so that ranks with folders of their own can resume
-        return [s for s in shards if s["agents"][0] <= agents[-1] and agents[0] <= s["agents"][1]]
+        if not agents.size:
+            return [next(filter(self._answers_for, shards), shards[0])]  # for the common numbers
+        return [
+            shard
+            for shard in shards
+            if self._answers_for(shard)
+            or (
+                shard["agents"]
+                and shard["agents"][0] <= agents[-1]
+                and agents[0] <= shard["agents"][1]
+            )
+        ]
 
     def _read_shard(self, shard: dict[str, Any], manifest: dict[str, Any]) -> dict[str, Any]:
         path = self.folder / Path(shard["file"]).name

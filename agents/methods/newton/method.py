@@ -37,7 +37,7 @@ class Newton(Method):
     number_state = ("steps", "searched", "handed_over", "regularisation", "history")
     # Checkpoint format 2 had these in a scaling that is gone, so its steps start afresh.
     optional_state = (*POINT_STATE, "history")
-    check_every = 1
+    check_every, rests_when_solved = 1, True
     interior: "InteriorPoint"
 
     def __init__(self, group: Group, settings: Settings) -> None:
