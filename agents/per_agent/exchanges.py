@@ -26,12 +26,17 @@ class Exchanges:
         number_of = {name: number for number, name in names.items()}
         self._targets = [{name: number_of[name] for name in a.out_neighbours} for a in agents]
 
-    def run(self, call: str, carry: Callable[[list[Letter], int], list[Letter]]) -> int:
+    def run(
+        self,
+        call: str,
+        carry: Callable[[list[Letter], int], list[Letter]],
+        agreed: Callable[[list[Letter] | None], list[Letter] | None] | None = None,
+    ) -> int:
         """Have every agent make this call, and return how many exchanges that took."""
         running = [self.call(agent, call) for agent in self._agents]
         inboxes: dict[int, Any] = dict.fromkeys(self._numbers)
-        exchange = 0
-        while (letters := self._advance(running, inboxes, call, exchange)) is not None:
+        exchange, agreed = 0, agreed or (lambda letters: letters)
+        while (letters := agreed(self._advance(running, inboxes, call, exchange))) is not None:
             inboxes = {number: {} for number in self._numbers}
             for sender, receiver, message in carry(letters, exchange):
                 inboxes[receiver][self._names[sender]] = copy_of(message)
@@ -68,7 +73,7 @@ class Exchanges:
         if 0 < len(ended) < len(running):
             other = next(agent for agent in self._agents if agent not in ended)
             raise self.uneven(call, ended[0].k, exchange, repr(ended[0].name), repr(other.name))
-        return None if ended else letters
+        return None if ended or not running else letters
 
     def uneven(self, call: str, k: int, count: int, fewer: str, more: str) -> AgentError:
         when = f" of iteration {k}" if call == "step" else ""

@@ -63,6 +63,7 @@ class Host(Method):
         self._compressed: dict[int, Floats] = {}
         self._rounding: dict[str, np.random.Generator] = {}
         self._records: dict[str, dict[str, float]] = {name: {} for name in self._names.values()}
+        self._has_idle_rank = not all(group.transport.all_gather(bool(self._numbers)))
         self._unsaved: set[str] = set()
         self.members = list(self._make_agents())
         self._given = [dict(vars(agent)) for agent in self.members]
@@ -123,8 +124,13 @@ class Host(Method):
     def _run(self, call: str, carry: Any) -> None:
         for agent in self.members:
             agent.k = self.k
-        self._exchanges.run(call, carry)
+        self._exchanges.run(call, carry, self._with_idle_ranks if self._has_idle_rank else None)
         self._compressed.clear()
+
+    def _with_idle_ranks(self, letters: list[Letter] | None) -> list[Letter] | None:
+        """A rank whose agents have all left learns from the others how often they yield."""
+        goes_on = any(self.group.transport.all_gather(letters is not None))
+        return [] if goes_on and not self.members else letters
 
     def _carry(self, letters: list[Letter], exchange: int) -> list[Letter]:
         stamp, transit = (self.k, exchange), self.settings.transit

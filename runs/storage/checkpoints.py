@@ -170,7 +170,7 @@ class Store:
     def _answers_for(self, shard: dict[str, Any]) -> bool:
         """One rank does for each file. Events may have left that file's rank with no agent."""
         if shard["agents"] is None:
-            return shard["file"].endswith(f"-rank{self.setup.transport.rank}.npz")
+            return str(shard["file"]).endswith(f"-rank{self.setup.transport.rank}.npz")
         return shard["agents"][0] in self.setup.group.part.agents
 
     def _shards_with_our_agents(self, shards: list[dict[str, Any]]) -> list[dict[str, Any]]:

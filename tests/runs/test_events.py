@@ -57,7 +57,7 @@ def test_the_error_is_against_each_stretchs_optimum():
     assert min(error[201], error[401]) > 1e-2
 
 
-@pytest.mark.parametrize("method", ["admm", "pdhg", "newton", "dpg", "fast-dpg", "asyn-admm"])
+@pytest.mark.parametrize("method", ["admm", "pdhg", "newton", "dpg", "asyn-admm", "tracking-admm"])
 def test_a_rank_may_be_left_with_no_agent(method):
     scenario = {"market": {"random": 3}} | events(
         {"leave": "supplier0"}, {"join": "supplier0"}, {"leave": "consumer2"}, every=4
@@ -131,7 +131,7 @@ def test_from_python_the_others_keep_their_iterates(topology):
     assert solver.solve().objective == pytest.approx(fresh.objective, rel=1e-5)
 
 
-@pytest.mark.parametrize("method", ["auto", "extra", "tracking", "admm"])
+@pytest.mark.parametrize("method", ["auto", "extra", "tracking", "admm", "relaxed-admm"])
 def test_a_consensus_closes_its_ring(method):
     costs = [{"type": "least_squares", "matrix": 1, "target": [n, n * n]} for n in range(5)]
     agents = [{"name": f"a{n}", "cost": cost} for n, cost in enumerate(costs)]
