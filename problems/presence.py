@@ -44,7 +44,9 @@ def present_network(
         graph = build_graph(spec, founders, source.folder, implied and partial(implied, founders))
     with located(source):
         homes = np.array(source.held.homes) if source.held else None
-        placement = place_agents(graph, ranks) if homes is None else Placement(graph.count, ranks, homes)
+        placement = (
+            place_agents(graph, ranks) if homes is None else Placement(graph.count, ranks, homes)
+        )
     if not (source.absent or source.newcomers):
         return Present(None, everyone, graph, placement)
     places = _places(everyone, source)

@@ -9,7 +9,6 @@ from dualprox.agents.facts import Facts
 from dualprox.agents.functions.elementwise import Elementwise
 from dualprox.agents.functions.objective import Objective
 from dualprox.agents.part import OwnedRows, Part
-from dualprox.comms.graphs.placement import Placement
 from dualprox.comms.wiring import Entries, row_keys
 from dualprox.core.arrays import Ints, starts_of
 from dualprox.core.errors import InputError
