@@ -8,6 +8,8 @@ import numpy as np
 
 from dualprox.comms.graphs.placement import Placement
 from dualprox.comms.graphs.topology import Graph
+from dualprox.comms.messages.coding import Coding
+from dualprox.comms.messages.path import Path
 from dualprox.comms.traffic import Traffic
 from dualprox.comms.transport import Transport
 from dualprox.comms.wiring import slot_of, wire
@@ -53,6 +55,10 @@ class Group:
         """Go on with a part that differs only in linear costs, constants, bounds and sides."""
         self.part, self.objective, self.rhs = part, part.objective, part.rows.rhs
         self.scaling.outdate(part)
+
+    def path(self, coding: Coding) -> Path:
+        """A new path for a method's messages."""
+        return Path(self.wiring, self.variable_owner, self.traffic, coding)
 
     def project(self, theta: Floats) -> Floats:
         """Give each inequality's multiplier its sign. Of A x - b, this keeps the violation."""

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from dualprox.comms.messages.path import Path
 from dualprox.core.arrays import Floats, ratio
 
 from .functions.objective import Objective
@@ -61,9 +62,9 @@ class Response:
         self.group = group
         self.minimise = Minimiser(group.objective, 0.0, accuracy)
 
-    def product(self, theta: Floats) -> Floats:
+    def product(self, theta: Floats, path: Path) -> Floats:
         """A x, in one exchange."""
-        return self.group.exchange.round(theta, self.minimise)[1]
+        return path.round(theta, self.minimise)[1]
 
     def evaluate(self, theta: Floats) -> Evaluation:
         price = self.group.exchange.pull(theta)
@@ -175,8 +176,8 @@ class SweptResponse(Response):
             minimise = Minimiser(Objective(group.objective.elementwise.at(span)), 0.0, 0.0)
             self._blocks.append((span, group.matrix.columns(span), minimise))
 
-    def product(self, theta: Floats) -> Floats:
-        exchange = self.group.exchange
+    def product(self, theta: Floats, path: Path) -> Floats:
+        exchange = path.main.exchange
         return exchange.collect(self._sweep(exchange.share(theta), np.zeros(0))[1])
 
     def evaluate(self, theta: Floats) -> Evaluation:
@@ -214,9 +215,10 @@ class SweptResponse(Response):
         return partial(kernels.respond, *matrix.transposed.compressed(), *terms)
 
 
-def exact_response(group: Group, accuracy: float) -> Response:
+def exact_response(group: Group, accuracy: float, may_sweep: bool = True) -> Response:
+    """A sweep adds up the pieces as it makes them, so they cannot be coded."""
     objective = group.objective
     plain = not objective.batches and not objective.has_l1 and objective.centred is None
-    if objective.size >= SWEEP_FROM and plain:
+    if objective.size >= SWEEP_FROM and plain and may_sweep:
         return SweptResponse(group)
     return Response(group, accuracy)

@@ -8,7 +8,8 @@ from typing import Any, SupportsFloat
 import numpy as np
 
 from dualprox.comms.averaging import averaging
-from dualprox.comms.exchange import Exchange, Rounds
+from dualprox.comms.messages.path import Path, links_of
+from dualprox.comms.messages.route import Route
 from dualprox.core.arrays import Bools, Floats, ratio
 
 from .group import Group
@@ -25,8 +26,8 @@ class Agents:
     Whatever talks to other agents must be called by all ranks together.
     """
 
-    def __init__(self, group: Group, rounds: Rounds, accuracy: float, bound: int) -> None:
-        self._group, self._rounds, self._accuracy = group, rounds, accuracy
+    def __init__(self, group: Group, path: Path, accuracy: float, bound: int) -> None:
+        self._group, self._path, self._accuracy = group, path, accuracy
         self.size, self.rhs = group.objective.size, group.rhs
         self.delay_bound = bound
         self.exchanges = self.gradients = 0
@@ -95,16 +96,16 @@ class Agents:
 
     def pull(self, theta: Floats) -> Floats:
         """A'theta: the owners send their multipliers, and each variable gets its price."""
-        return self._group.exchange.pull(self._by_row(theta))
+        return self._path.pull(self._by_row(theta))
 
     def push(self, x: Floats) -> Floats:
         """A x: the agents send their pieces, and each owner adds them up."""
-        return self._group.exchange.push(self._by_variable(x))
+        return self._path.push(self._by_variable(x))
 
     def exchange(self, theta: Floats, respond: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """x = respond(pull(theta)), and push(x). Late information comes through this alone."""
         self.exchanges += 1
-        return self._rounds.round(self._by_row(theta), lambda p: self._by_variable(respond(p)))
+        return self._path.round(self._by_row(theta), lambda p: self._by_variable(respond(p)))
 
     def project(self, theta: Floats) -> Floats:
         """The nearest multipliers that have the signs that the inequalities require."""
@@ -137,16 +138,15 @@ class Agents:
         return Minimiser(self._group.objective.other_part(), 1.0, self._accuracy)
 
     @cached_property
-    def _averaging(self) -> Exchange:
+    def _averaging(self) -> Route:
         group, sizes = self._group, np.diff(self._group.part.starts)
         longest, shortest = np.abs(group.transport.max(sizes.max(), -sizes.min()))
         if longest != shortest:
             raise ValueError("an average over neighbours needs agents that are all of one size.")
-        exchange = averaging(
+        wiring = averaging(
             group.transport, group.placement, group.graph, group.part.agents, int(longest)
         )
-        group.traffic.include(exchange)
-        return exchange
+        return self._path.over(wiring.exchange, links_of(wiring, group.variable_owner))
 
     def _by_variable(self, values: Any) -> Floats:
         return shaped(values, self.size, "variable")

@@ -8,17 +8,16 @@ import numpy as np
 
 from dualprox.core.arrays import Ints
 
-from .exchange import Exchange
 from .graphs.placement import Placement
 from .graphs.topology import Graph
 from .graphs.weights import Weights
 from .transport import Transport
-from .wiring import Entries, row_keys, wire
+from .wiring import Entries, Wiring, row_keys, wire
 
 
 def averaging(
     transport: Transport, placement: Placement, graph: Graph, agents: Ints, size: int
-) -> Exchange:
+) -> Wiring:
     """An exchange whose matrix is symmetric and doubly stochastic, for agents of one size."""
     weights, (far, near) = Weights(graph), graph.arcs.T
     ours = np.isin(near, agents)
@@ -32,4 +31,4 @@ def averaging(
         weight.repeat(size),
     )
     starts, keys = size * np.arange(len(agents) + 1), row_keys(agents[:, None], index).ravel()
-    return wire(transport, placement, agents, starts, keys, entries).exchange
+    return wire(transport, placement, agents, starts, keys, entries)

@@ -114,27 +114,19 @@ def _pace_and_method(
     reading: Reading, group: Group, kind: type[Method], ticks: int
 ) -> tuple[Lockstep, Method]:
     source, spec, names = reading.source, reading.spec, reading.problem.names
-    delay, transport = spec.delay_kind, group.transport
+    delay, transport, path = spec.delay_kind, group.transport, group.path(spec.messages.coding())
     with transport.agreed():
         if group.graph.directed and not kind.directed:
             raise _needs_two_way_links(source, spec)
         with located(source, "method"):
             options = _options(spec, kind, names)
         with located(source, "delay"):
-            pace = delay.pace(Participants(group, names, kind, ticks))
+            pace = delay.pace(Participants(group, path, names, kind, ticks))
     pace.connect()
     # Inner loops have to be well ahead of the outer one, but cannot beat rounding.
     accuracy = min(max(1e-4 * spec.stop.tolerance, 1e-13), 1e-8)
-    settings = Settings(pace.rounds, accuracy, options, pace.bound, spec.stop.tolerance, pace.carry)
-    settings = replace(
-        settings,
-        coding=spec.messages.coding(),
-        transit=pace.transit,
-        constants=reading.problem.constants,
-        samples=reading.problem.samples,
-    )
-    if kind.sends != "neighbours" and not settings.coding.is_exact:
-        raise InputError(f"{source.where('messages')}{kind.name} sends only exact messages.")
+    own = reading.problem.constants, reading.problem.samples
+    settings = Settings(path, accuracy, options, pace.bound, spec.stop.tolerance, *own)
     return pace, kind.create(group, settings)
 
 

@@ -8,6 +8,7 @@ delay for all links. There is no proof for the rest, so a row that goes nowhere 
 
 import numpy as np
 
+from dualprox.comms.messages.route import Lanes
 from dualprox.core.arrays import Bools, Floats
 from dualprox.core.wording import counted
 
@@ -15,7 +16,9 @@ from .admm.damping import Damping
 from .admm.douglas_rachford import Answers, DouglasRachford, Projection
 
 # A question is a target, a weight and an epoch. An answer is a piece, a multiplier and that epoch.
+# Only the target, the piece and the multiplier are coded.
 _WIDTH = 3
+_LANES = Lanes(_WIDTH, out=1, back=2)
 
 
 class AsynAdmm(DouglasRachford):
@@ -34,7 +37,7 @@ class AsynAdmm(DouglasRachford):
 
     def start(self) -> None:
         super().start()
-        self.rounds = self.settings.carry(self.members, self.local.connect(_WIDTH), _WIDTH)
+        self.rounds = self.settings.path.by_member(self.local.connect(_LANES), self.members, _WIDTH)
         self.lap = np.zeros(len(self.theta))
         self.adapt_at = self.lap + self.adaptation_gap
         self.damping = Damping(self.members, self.settings.accuracy)

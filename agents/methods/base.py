@@ -10,10 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from dualprox.comms.exchange import Exchange, Rounds
-from dualprox.comms.members import Members
-from dualprox.comms.messages.coding import Coding
-from dualprox.comms.messages.transit import Transit
+from dualprox.comms.messages.path import Path
 from dualprox.core.arrays import Floats
 
 from ..group import Group
@@ -32,17 +29,13 @@ def described(values: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """What a run tells its method. `rounds` may be late, by at most `bound` iterations."""
+    """What a run tells its method. Its `path` may be late, by at most `bound` iterations."""
 
-    rounds: Rounds
+    path: Path
     accuracy: float  # for inner loops
     options: Any = field(default_factory=SimpleNamespace)
     bound: int = 0
     tolerance: float = 0.0
-    # Puts the same delay on an exchange with some numbers for each member of a row.
-    carry: Callable[[Members, Exchange, int], Rounds] = lambda members, exchange, width: exchange
-    coding: Coding = field(default_factory=Coding)
-    transit: Transit | None = None
     # For a method that looks at each agent by itself: the costs' constants, and their samples.
     constants: Callable[[], Floats] = lambda: np.zeros(0)
     samples: Callable[[int], Samples | None] = lambda agent: None
@@ -106,7 +99,7 @@ class Method(Stateful, ABC):
 
     def __init__(self, group: Group, settings: Settings) -> None:
         self.group, self.settings, self.options = group, settings, settings.options
-        self.agents = Agents(group, settings.rounds, settings.accuracy, settings.bound)
+        self.agents = Agents(group, settings.path, settings.accuracy, settings.bound)
         self.x = group.objective.elementwise.clip(np.zeros(group.objective.size))
         self.theta = np.zeros(len(group.rhs))
 

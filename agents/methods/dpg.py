@@ -2,7 +2,7 @@
 Proximal Gradient Method with Applications to Asynchronous Networks" (2021).
 
 This is Algorithm 1. Algorithm 2 differs only in how old the gradient is, which is the business of
-`settings.rounds`, and in the bound on that age, which shortens the step.
+`settings.path`, and in the bound on that age, which shortens the step.
 """
 
 from typing import Annotated, Literal
@@ -67,7 +67,7 @@ class Dpg(Method):
         self._centre_every = _CENTRE_ROUNDS * (self.settings.bound + 1)
 
     def step(self) -> None:
-        x, product = self.settings.rounds.round(self.theta, self._respond)
+        x, product = self.settings.path.round(self.theta, self._respond)
         # Nothing here works in place: on arrays of one entry, NumPy's in-place path is far slower.
         self.theta = self.group.project(self.theta + self.theta_step * (product - self.group.rhs))
         # The Moreau form: mu = varrho - c prox(varrho / c).

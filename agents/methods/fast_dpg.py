@@ -35,7 +35,7 @@ class FastDpg(Method):
 
     def __init__(self, group: Group, settings: Settings) -> None:
         super().__init__(group, settings)
-        self.response = exact_response(group, settings.accuracy)
+        self.response = exact_response(group, settings.accuracy, settings.path.coding.is_exact)
 
     def objection(self) -> str | None:
         group, others = self.group, "Use pdhg, or leave the choice to auto."
@@ -57,7 +57,7 @@ class FastDpg(Method):
 
     def step(self) -> None:
         ahead = self.ahead
-        excess = self.response.product(ahead) - self.group.rhs
+        excess = self.response.product(ahead, self.settings.path) - self.group.rhs
         theta = self.group.project(ahead + self.theta_step * excess)
         self.k += 1
         if self.k % _TEST_EVERY == 0:

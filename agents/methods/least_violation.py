@@ -1,5 +1,6 @@
 """A side problem on the same exchange, whose answer is a feasible point or a proof that none is."""
 
+from dualprox.comms.messages.coding import Coding
 from dualprox.core.arrays import Floats
 
 from ..group import Group
@@ -18,7 +19,7 @@ class LeastViolation(Pdhg):
 
     def __init__(self, group: Group) -> None:
         costless = group.variant(group.objective.set_part(), group.rhs)
-        super().__init__(costless, Settings(group.exchange, _ACCURACY))
+        super().__init__(costless, Settings(group.path(Coding()), _ACCURACY))
         self.start()
         self._regularisation = 1 / (self.omega * self.row_scale**2)
 

@@ -53,7 +53,9 @@ class Pdhg(Method):
 
     @classmethod
     def create(cls, group: Group, settings: Settings) -> Method:
-        return (FusedPdhg if FusedPdhg.suits(group) else cls)(group, settings)
+        return (FusedPdhg if FusedPdhg.suits(group) and settings.path.coding.is_exact else cls)(
+            group, settings
+        )
 
     def start(self) -> None:
         group, units = self.group, self.group.scaling.units
@@ -81,10 +83,10 @@ class Pdhg(Method):
             self._anchor()
 
     def _advance(self, keep: float) -> None:
-        group, exchange = self.group, self.group.exchange
-        self.x = self.minimise(exchange.pull(self.theta_point) - self.weight * self.x_point)
+        group, path = self.group, self.settings.path
+        self.x = self.minimise(path.pull(self.theta_point) - self.weight * self.x_point)
         self.x_reflected = 2 * self.x - self.x_point
-        excess = exchange.push(self.x_reflected) - group.rhs
+        excess = path.push(self.x_reflected) - group.rhs
         self.theta = self._dual_prox(self.theta_point + self.theta_step * excess)
         self.theta_reflected = 2 * self.theta - self.theta_point
         self.x_point = self.x_anchor + keep * (self.x_reflected - self.x_anchor)
@@ -181,7 +183,7 @@ def _weight_change(primal: float, dual: float) -> float:
 
 
 class FusedPdhg(Pdhg):
-    """The same step in compiled loops, for elementwise terms."""
+    """The same step in compiled loops, for elementwise terms and exact messages."""
 
     def __init__(self, group: Group, settings: Settings) -> None:
         from .. import kernels

@@ -7,47 +7,31 @@ What mixing has taken from y is kept by row, so that y = gradient(x) + A'theta. 
 theta becomes the multipliers.
 """
 
-from typing import Annotated
-
 from dualprox.core.arrays import Floats
 
-from .base import Method, Positive, described
-
-# The share of the longest step that is stable for every quadratic cost. Others have no such proof.
-_MARGIN = 0.5
+from .mixing_method import MixingMethod
 
 
-class Tracking(Method):
+class Tracking(MixingMethod):
     """Each agent steps along its own estimate `y` of the mean gradient."""
 
     name = "tracking"
-
-    class Options:
-        step: Annotated[Positive | None, described("A step is a number above 0.")] = None
-
+    # The limit holds for every quadratic cost. Others have no such proof.
+    margin = 0.5
     variable_state = ("x", "y", "gradient")
+
+    def limit(self, lowest_eigenvalue: float, smoothness: float) -> float:
+        return (1 + lowest_eigenvalue) ** 2 / (2 * smoothness)
 
     def objection(self) -> str | None:
         agents = self.agents
-        if agents.mixing is None:
-            return "tracking needs `consensus: true`, and no other constraint. Use auto."
-        if limited := agents.who(agents.has_penalty_or_set):
+        if agents.mixing and (limited := agents.who(agents.has_penalty_or_set)):
             return f"tracking takes no penalty or set, and {limited!r} has one. Use extra."
-        if self.options.step is None and (rough := agents.who(agents.smoothness == float("inf"))):
-            return (
-                f"tracking needs smooth costs, and that of {rough!r} has a kink or no known bound "
-                "on its curvature. Use auto, or give a step."
-            )
-        return None
+        return super().objection()
 
     def start(self) -> None:
-        agents, mixing = self.agents, self.agents.mixing
-        assert mixing is not None
-        limit = (1 + mixing.lowest_eigenvalue) ** 2 / (2 * agents.max(agents.smoothness) or 1.0)
-        self.alpha = self.options.step or _MARGIN * limit
-        self.overstepping = self.alpha >= limit
-        self.weights = mixing.weights
-        self.y = self.gradient = agents.gradient(self.x)
+        super().start()
+        self.y = self.gradient = self.agents.gradient(self.x)
 
     def step(self) -> None:
         agents = self.agents
@@ -61,6 +45,3 @@ class Tracking(Method):
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
         self.x, self.theta, self.gradient = x, theta, self.agents.gradient(x)
         self.y = self.gradient + self.agents.pull(theta)
-
-    def facts(self) -> dict[str, float]:
-        return {"step": self.alpha}

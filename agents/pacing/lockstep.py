@@ -4,9 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from dualprox.comms.exchange import Exchange, Rounds
-from dualprox.comms.members import Members
-from dualprox.comms.messages.transit import Transit
+from dualprox.comms.messages.path import Path
+from dualprox.comms.wiring import row_keys
 from dualprox.core.arrays import Floats, Ints
 
 from ..group import Group
@@ -30,26 +29,26 @@ class Lookout(Protocol):
         """How far each owned row may be off."""
 
 
+def links_in_use(group: Group, path: Path) -> Ints:
+    """Every rank's (owner, member) pairs, and each agent with itself, as sorted keys."""
+    ours = np.r_[path.main.links, row_keys(group.part.agents, group.part.agents)]
+    return np.unique(np.concatenate(group.transport.all_gather(ours)))
+
+
 class Lockstep(Stateful):
     """Every rank makes every iteration, on fresh information."""
 
     # Whether the ranks themselves pick the moment to pause, and test at every pause.
     picks_its_pauses = False
 
-    def __init__(self, group: Group, bound: int = 0) -> None:
-        self.group, self.bound = group, bound
-        self.rounds: Rounds = group.exchange
-        self.transit: Transit | None = None
+    def __init__(self, group: Group, path: Path, bound: int = 0) -> None:
+        self.group, self.path, self.bound = group, path, bound
         self.extra_ticks = 0  # beyond one for each iteration
         self.made = 0  # iterations, by this rank
         self.dead_end = ""  # why no further iteration can be made, once that is so
 
     def connect(self) -> None:
         """Any set-up that needs the other ranks."""
-
-    def carry(self, members: Members, exchange: Exchange, width: int) -> Rounds:
-        """The rounds of a method that sends `width` numbers for each member of a row."""
-        return exchange
 
     def next_test(self, k: int, every: int) -> int:
         """A function of k alone, so that a resumed run tests where an unbroken one would."""
@@ -58,12 +57,12 @@ class Lockstep(Stateful):
 
     def advance(self, method: Method, start: int, stop: int, lookout: Lookout | None = None) -> int:
         """Iterate from start towards stop, and return the iteration reached."""
-        self.make(method, stop - start)
+        self.make(method, start, stop - start)
         return stop
 
-    def make(self, method: Method, steps: int) -> int:
+    def make(self, method: Method, start: int, steps: int) -> int:
         """Make and count some steps, and return their round trips: at least one for each."""
-        step, traffic = method.step, self.group.traffic
+        step, traffic = self.path.timed(method.step, start), self.group.traffic
         mark = traffic.mark()
         for _ in range(steps):
             step()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.comms.messages.post import Letter, Message, copy_of
+from dualprox.comms.messages.letters import Letter, Message, copy_of
 from dualprox.core.errors import AgentError, InputError, LocalInputError
 
 from .agent import Agent

@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from dualprox.comms.graphs.weights import Weights
-from dualprox.comms.messages.post import Letter, OutOfStep, Post, Stamp
+from dualprox.comms.messages.letters import Letter, Stamp
+from dualprox.comms.messages.post import OutOfStep
 from dualprox.core.arrays import Floats, Ints, ratio
 
 from ..group import Group
@@ -53,9 +54,9 @@ class Host(Method):
 
     def __init__(self, group: Group, settings: Settings) -> None:
         super().__init__(group, settings)
-        self.k = self.tick = 0
-        self.weights, self._coding = Weights(group.graph), settings.coding
-        self._post = Post(group.transport, group.placement, group.graph, group.traffic)
+        self.k = 0
+        self.weights, self._coding = Weights(group.graph), settings.path.coding
+        self._post = settings.path.post(group.placement, group.graph)
         self._numbers: list[int] = group.part.agents.tolist()
         arcs = group.graph.arcs
         near = np.union1d(arcs[np.isin(arcs, group.part.agents).any(axis=1)], group.part.agents)
@@ -109,7 +110,7 @@ class Host(Method):
 
     def start(self) -> None:
         """Its exchanges are part of set-up, so they are exact and on time."""
-        self._run("start", lambda letters, at: self._deliver(letters, (_START, at)))
+        self._run("start", _START)
         self.pause()
 
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
@@ -118,13 +119,14 @@ class Host(Method):
         self.start()
 
     def step(self) -> None:
-        self._run("step", self._carry)
+        self._run("step", self.k)
         self.k += 1
 
-    def _run(self, call: str, carry: Any) -> None:
+    def _run(self, call: str, k: int) -> None:
         for agent in self.members:
             agent.k = self.k
-        self._exchanges.run(call, carry, self._with_idle_ranks if self._has_idle_rank else None)
+        settle = self._with_idle_ranks if self._has_idle_rank else None
+        self._exchanges.run(call, lambda letters, at: self._deliver(letters, (k, at)), settle)
         self._compressed.clear()
 
     def _with_idle_ranks(self, letters: list[Letter] | None) -> list[Letter] | None:
@@ -132,18 +134,11 @@ class Host(Method):
         goes_on = any(self.group.transport.all_gather(letters is not None))
         return [] if goes_on and not self.members else letters
 
-    def _carry(self, letters: list[Letter], exchange: int) -> list[Letter]:
-        stamp, transit = (self.k, exchange), self.settings.transit
-        self._post.count(letters)
-        if not self._coding.is_exact:
-            letters = self._post.code(letters, self._coding, stamp, self._compressed)
-        letters = self._deliver(letters, stamp)
-        self.tick += 1
-        return transit.carry(letters, stamp, self.tick - 1) if transit else letters
-
     def _deliver(self, letters: list[Letter], stamp: Stamp) -> list[Letter]:
         try:
-            return self._post.deliver(letters, stamp)
+            if min(stamp) < 0:
+                return self._post.deliver(letters, stamp)
+            return self._post.send(letters, stamp, self._compressed)
         except OutOfStep as other:
             # The rank whose agents yield more often is the one that is behind.
             ranks = {stamp: self.group.transport.rank, other.stamp: other.rank}
@@ -197,11 +192,15 @@ class Host(Method):
         return {"saved": self.group.part.agents}
 
     @property
+    def tick(self) -> int:
+        return self._post.tick
+
+    @property
     def saved(self) -> Any:
         return np.array([json.dumps(self._state_of(at)) for at in range(len(self.members))], "S")
 
     def _state_of(self, place: int) -> dict[str, Any]:
-        agent, transit = self.members[place], self.settings.transit
+        agent, transit = self.members[place], self._post.transit
         own: dict[str, Any] = {}
         for key, value in vars(agent).items():
             try:
@@ -215,14 +214,14 @@ class Host(Method):
         return {"own": own, "kept": written(kept)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.k, self.tick = int(state["k"]), int(state["tick"])
+        self.k, self._post.tick = int(state["k"]), int(state["tick"])
         for agent, number, text in zip(self.members, self._numbers, state["saved"], strict=True):
             saved = json.loads(text)
             vars(agent).update({key: read(value) for key, value in saved["own"].items()})
             self._records[agent.name], rounding, waiting = read(saved["kept"])
             self._rounding |= {agent.name: rounding} if rounding else {}
-            if self.settings.transit:
-                self.settings.transit.waiting[number] = waiting
+            if self._post.transit:
+                self._post.transit.waiting[number] = waiting
         self.pause()
 
     def notes(self) -> list[str]:

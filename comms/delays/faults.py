@@ -32,11 +32,12 @@ class Faults:
         if self.slow:
             time.sleep(self.slow)
 
-    def wait_for(self, peers: int) -> None:
-        """What a round costs a rank that waits: the slowest message out, and the slowest back."""
+    def wait_for(self, peers: int) -> int:
+        """Sleep for the slowest message out and the slowest back. That takes no extra tick."""
         out, back = (max((self._arrival() for _ in range(peers)), default=0) for _ in range(2))
         if pause := self.slow + out + back:
             time.sleep(pause)
+        return 0
 
     def _arrival(self) -> float:
         waited = 0.0

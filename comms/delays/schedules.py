@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dualprox.core.arrays import Bools, Ints
 from dualprox.core.errors import InputError
 
-from ..wiring import link_codes
+from ..wiring import link_codes, owner_of, slot_of
 
 
 class Schedule(ABC):
@@ -28,6 +28,10 @@ class Schedule(ABC):
         """The lag of each link in one iteration."""
         return np.full(len(links), self.lags(np.array([k]))[0])
 
+    def member_lags(self, k: int, links: Ints) -> Ints:
+        """The same, where an agent does not wait for itself."""
+        return np.asarray(self.link_lags(k, links) * (owner_of(links) != slot_of(links)))
+
     def reaches(self, k: int, links: Ints) -> Bools:
         """Whether the owner's message of one iteration gets across each link."""
         return np.ones(len(links), dtype=bool)
@@ -38,8 +42,7 @@ class Schedule(ABC):
         A letter that is lost is due at -1.
         """
         links = link_codes(*arcs.T)
-        lags = self.link_lags(k, links) if self.per_link else Schedule.link_lags(self, k, links)
-        return np.full(len(links), k), np.maximum(k - lags, 0)
+        return np.full(len(links), k), np.maximum(k - self.link_lags(k, links), 0)
 
 
 class Repeating(Schedule):
@@ -65,7 +68,7 @@ class Random(Schedule):
         return self._draw(k, np.zeros(1, dtype=np.int64))
 
     def link_lags(self, k: int, links: Ints) -> Ints:
-        return self._draw(np.array([k]), links)
+        return self._draw(np.array([k]), links * self.per_link)
 
     def _draw(self, k: Ints, links: Ints) -> Ints:
         state = mix(np.array([self.seed % 2**64], dtype=np.uint64))

@@ -2,7 +2,6 @@
 
 from collections.abc import Container
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,8 @@ from ..graphs.topology import Graph
 from ..traffic import Traffic
 from ..transport import Transport
 from .coding import Coding
-
-# An array, a number, or a tuple of those parts.
-Message = Any
-# The sender, the receiver and the message.
-Letter = tuple[int, int, Message]
-# The iteration, and which of its exchanges this is.
-Stamp = tuple[int, int]
+from .letters import Letter, Stamp, parts_of, size_of
+from .transit import Transit
 
 
 class OutOfStep(Exception):
@@ -29,28 +23,19 @@ class OutOfStep(Exception):
         self.rank, self.stamp = rank, stamp
 
 
-def copy_of(message: Message) -> Message:
-    if type(message) is tuple:
-        return tuple(map(copy_of, message))
-    return message.copy() if type(message) is np.ndarray else message
-
-
-def _parts(message: Message) -> tuple[Any, ...]:
-    return message if type(message) is tuple else (message,)
-
-
-def _size(message: Message) -> int:
-    if type(message) is np.ndarray:
-        return message.size
-    return sum(map(_size, message)) if type(message) is tuple else 1
-
-
 class Post:
     """One parcel goes to each neighbouring rank in each exchange, even if it is empty."""
 
     def __init__(
-        self, transport: Transport, placement: Placement, graph: Graph, traffic: Traffic
+        self,
+        transport: Transport,
+        placement: Placement,
+        graph: Graph,
+        traffic: Traffic,
+        coding: Coding,
+        transit: Transit | None,
     ) -> None:
+        self._coding, self.transit, self.tick = coding, transit, 0
         self._transport, self._traffic = transport, traffic
         homes = placement.rank_of(np.arange(graph.count))
         self._home: list[int] = homes.tolist()
@@ -60,16 +45,23 @@ class Post:
             peers |= {transport.rank - 1, transport.rank + 1} & set(range(transport.size))
         self._peers = sorted(peers - {transport.rank})
 
-    def count(self, letters: list[Letter]) -> None:
-        """An exchange is a message along each link in both directions, as a round trip is."""
-        size = sum([_size(letter[2]) for letter in letters])
+    def send(self, letters: list[Letter], stamp: Stamp, compressed: Container[int]) -> list[Letter]:
+        """What arrives here in one exchange. `compressed` has the ids of parts that already are."""
+        size = sum([size_of(letter[2]) for letter in letters])
+        # It uses each link in both directions, and takes a tick, as a round trip does.
         self._traffic.add(len(letters), 8 * size, passes=2)
+        if not self._coding.is_exact:
+            letters = self._code(letters, stamp, compressed)
+        letters = self.deliver(letters, stamp)
+        self.tick += 1
+        return self.transit.carry(letters, stamp, self.tick - 1) if self.transit else letters
 
-    def code(
-        self, letters: list[Letter], coding: Coding, stamp: Stamp, compressed: Container[int]
+    def _code(
+        self, letters: list[Letter], stamp: Stamp, compressed: Container[int]
     ) -> list[Letter]:
-        """Each part is coded by itself. `compressed` has the ids of those that need only noise."""
-        messages = [list(_parts(message)) for _, _, message in letters]
+        """Each part is coded by itself."""
+        coding = self._coding
+        messages = [list(parts_of(message)) for _, _, message in letters]
         raw: list[tuple[int, int]] = []
         done: list[tuple[int, int]] = []
         for number, parts in enumerate(messages):

@@ -7,7 +7,7 @@ import numpy as np
 from dualprox.core.arrays import Ints
 
 from ..delays.schedules import Schedule
-from .post import Letter, Message, Stamp, copy_of
+from .letters import Letter, Message, Stamp, copy_of
 
 # When it is due, the iteration that sent it, and the message.
 _Waiting = tuple[int, int, Message]
@@ -42,5 +42,6 @@ class Transit:
                 self._ages[k - sent] += 1
         return arrived
 
+    @property
     def age_counts(self) -> Ints:
         return np.array([self._ages[age] for age in range(1 + max(self._ages, default=0))])

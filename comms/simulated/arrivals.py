@@ -67,6 +67,9 @@ class Arrivals(Schedule):
     def link_lags(self, k: int, links: Ints) -> Ints:
         return self._along(links).at(k)[1]
 
+    def member_lags(self, k: int, links: Ints) -> Ints:
+        return self.link_lags(k, links)  # a slow agent is late even for itself
+
     def reaches(self, k: int, links: Ints) -> Bools:
         return self._along(links).at(k)[0]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dualprox.core.arrays import Ints
 
-from ..wiring import link_codes
+from ..wiring import link_codes, row_keys
 from .arrivals import RoundTrips
 from .links import NEVER, Channels, Network
 
@@ -16,7 +16,7 @@ class BoundedAges:
     first tick in which no answer is older than k - bound. Until then everyone waits, as the paper
     counts iterations for the whole network, and goes on sending the newest that it has.
 
-    The links run from `owners` to `members`, and include one from each agent to itself.
+    The links run from `owners` to `members`, in order, and include one from each agent to itself.
     """
 
     # Arrays that change in place, so that a checkpoint can fill them.
@@ -25,6 +25,7 @@ class BoundedAges:
     def __init__(
         self, network: Network, bound: int, count: int, owners: Ints, members: Ints
     ) -> None:
+        self.links = row_keys(owners, members)
         self.bound, self._members, self._count = bound, members, count
         self._trips = RoundTrips(network, link_codes(owners, members))
         self._lookahead = Channels(network, self._trips.codes)

@@ -9,6 +9,7 @@ from pydantic import Field
 from dualprox.agents.group import Group
 from dualprox.agents.methods.base import Method
 from dualprox.agents.pacing.lockstep import Lockstep
+from dualprox.comms.messages.path import Path
 from dualprox.core.limits import MAX_DELAY
 
 from ..problem import Names
@@ -23,6 +24,7 @@ class Participants:
     """Who meets the delay: this rank's agents, and the method that they run."""
 
     group: Group
+    path: Path
     names: Names
     method: type[Method]
     ticks: int = 0  # that have passed before this pace begins, in a network that stays up

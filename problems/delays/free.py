@@ -7,8 +7,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from dualprox.agents.group import Group
+from dualprox.agents.pacing.free import Free
 from dualprox.agents.pacing.lockstep import Lockstep
-from dualprox.agents.pacing.real_time import Free, WaitingInRealTime
+from dualprox.agents.pacing.waiting import Waiting
 from dualprox.comms.delays.faults import Faults
 from dualprox.core.limits import MAX_MILLISECONDS
 
@@ -38,8 +39,8 @@ class FreeDelay(Model, DelayKind):
         late = who.method.uses_late_information and who.method.sends != "neighbours"
         faults = self._faults(who)
         if late and who.group.transport.size > 1:
-            return Free(who.group, faults, self.bound)
-        return WaitingInRealTime(who.group, faults, self.bound * late)
+            return Free(who.group, who.path, faults, self.bound)
+        return Waiting(who.group, who.path, faults, who.method.sends, self.bound * late)
 
     def _faults(self, who: Participants) -> Faults:
         slow = who.names.numbered(self.slow, "slow")

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from dualprox.agents.group import Group
-from dualprox.agents.pacing.by_member import ByMemberOnNetwork
+from dualprox.agents.pacing.cuts import LastingCuts
+from dualprox.agents.pacing.late import Bounded, Late
 from dualprox.agents.pacing.lockstep import Lockstep
-from dualprox.agents.pacing.scheduled import LateLetters
-from dualprox.agents.pacing.simulated import BoundedOnNetwork, WaitingOnNetwork, ticks_of_a_round
+from dualprox.agents.pacing.waiting import WaitingOnNetwork, ticks_of_a_round
 from dualprox.comms.simulated import links
 from dualprox.comms.simulated.arrivals import Arrivals
 from dualprox.comms.wiring import link_codes
@@ -75,18 +75,17 @@ class NetworkDelay(Model, DelayKind):
     def pace(self, who: Participants) -> Lockstep:
         network, group = self._after(who.ticks)._network(who.group, who.names), who.group
         if not who.method.uses_late_information:
-            return WaitingOnNetwork(group, network, who.method)
-        if who.method.sends == "neighbours":
-            return LateLetters(group, Arrivals(network))
-        if who.method.sends == "members":
-            return ByMemberOnNetwork(group, network)
+            return WaitingOnNetwork(group, who.path, network, who.method.sends)
+        if who.method.sends != "rows":
+            cuts = LastingCuts(group, network)
+            return Late.on(group, who.path, Arrivals(network), who.method, cuts)
         bound = network.longest_trip if self.bound is None else self.bound
         if (max(bound, network.longest_trip) + 1) * sum(group.matrix.shape) > MAX_VALUES:
             raise Mistake(
                 f"the messages that are kept would pass {MAX_VALUES:,} values. "
                 "Lower the bound, the latency or the slowness."
             )
-        return BoundedOnNetwork(group, network, bound)
+        return Bounded(group, who.path, network, bound)
 
     def _after(self, ticks: int) -> Self:
         """The same network for a clock that starts later, with draws of its own."""

@@ -15,7 +15,7 @@ class NoDelay(Model, DelayKind):
     is_delay: ClassVar[bool] = False
 
     def pace(self, who: Participants) -> Lockstep:
-        return Lockstep(who.group)
+        return Lockstep(who.group, who.path)
 
     def words(self) -> str:
         return self.type

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictBool
 
-from dualprox.agents.pacing.by_member import LateByMember
+from dualprox.agents.pacing.late import Late
 from dualprox.agents.pacing.lockstep import Lockstep
-from dualprox.agents.pacing.scheduled import Late, LateLetters, Waiting
+from dualprox.agents.pacing.waiting import Waiting
 from dualprox.comms.delays import schedules
 from dualprox.core.limits import MAX_DELAY, MAX_VALUES
 
@@ -27,14 +27,10 @@ class _Scheduled(DelayKind):
     def pace(self, who: Participants) -> Lockstep:
         schedule = self.schedule()
         if not who.method.uses_late_information:
-            return Waiting(who.group, schedule, who.method)
-        if who.method.sends == "neighbours":
-            return LateLetters(who.group, schedule)
-        if who.method.sends == "members":
-            return LateByMember(who.group, schedule)
+            return Waiting(who.group, who.path, schedule, who.method.sends)
         if (schedule.bound + 1) * who.group.objective.size > MAX_VALUES:
             raise Mistake(f"the delay buffer would pass {MAX_VALUES:,} values. Lower the bound.")
-        return Late(who.group, schedule)
+        return Late.on(who.group, who.path, schedule, who.method)
 
 
 class _Keyed(Model, _Scheduled):

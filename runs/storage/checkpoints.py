@@ -49,7 +49,7 @@ class Store:
         spec, method, graph = self.setup.spec, self.setup.method, self.setup.problem.graph
         delay = spec.delay_kind.identity() if method.uses_late_information else None
         arcs = [graph.one_way] * graph.directed
-        coding = method.settings.coding
+        coding = method.settings.path.coding
         return {
             "coding of messages": "" if coding.is_exact else repr(coding),
             "problem": f"{digest(graph.count, *sorted(self.setup.source.absent)):032x}",

@@ -187,3 +187,13 @@ KINKED = {"cost": {"type": "piecewise_linear", "points": [[0, 1], [1, 0], [2, 1]
 def test_a_problem_that_does_not_suit_is_refused(scenario, name, words):
     with pytest.raises(dualprox.InputError, match=words):
         dualprox.solve(scenario, overrides={"method": name})
+
+
+@pytest.mark.parametrize(("topology", "lowest"), [("complete", 0), ("star", 0), ("ring", -1 / 3)])
+def test_the_default_step_is_from_the_true_eigenvalue(topology, lowest):
+    agents = [{"name": f"a{n}", "cost": {"type": "quadratic", "square": 1}} for n in range(8)]
+    scenario = {"agents": agents, "consensus": True, "topology": topology}
+    steps = [
+        inspect(Job(scenario, {"method": name})).method.alpha for name in ("extra", "tracking")
+    ]
+    assert steps == pytest.approx([0.9 * (1 + lowest) / 2, (1 + lowest) ** 2 / 8], rel=1e-5)

@@ -59,7 +59,7 @@ class Failing:
 # Signals one rank just before it calls a function for the given time.
 SIGNAL_AT_CALL = """
 import itertools, signal
-from dualprox.comms.delays.free import FreeRounds
+from dualprox.comms.messages.free import FreeRounds
 from dualprox.comms.ranks.mpi import MpiTransport
 calls, original = itertools.count(1), {function}
 

@@ -51,7 +51,7 @@ def test_memory_does_not_grow_with_the_iterations():
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[-1] - sizes[0] < 2000
-    assert setup.pace.history.shape == (8, 5)
+    assert setup.pace.state()["history"].shape == (8, 5)
 
 
 @pytest.mark.parametrize("method", ["dpg", "fast-dpg", "pdhg"])

@@ -140,3 +140,10 @@ def test_pickled_errors_and_progress_open(release):
     assert (type(bad_input), type(failure)) == (dualprox.InputError, dualprox.AgentError)
     assert "no such file" in str(bad_input)
     assert dataclasses.asdict(progress)["iteration"] == 0
+
+
+def test_extra_keeps_its_old_step_through_later_checkpoints():
+    name = "release-1.1.0/extra-complete"
+    dualprox.resume(copy_of(name), overrides={"stop.max_iterations": 5})
+    result = dualprox.resume(name, overrides={"stop.max_iterations": 6})
+    assert joined(result.agents, "theta") == pytest.approx(TWO_MORE_ROUNDS[name])

@@ -54,7 +54,7 @@ class DouglasRachford(Method):
     _helper = Stateful()
 
     def start(self) -> None:
-        self.local = LocalProblems(self.group, self.settings.accuracy)
+        self.local = LocalProblems(self.group, self.settings.path, self.settings.accuracy)
         self.members = self.local.members
         self.adapts = self.options.rho is None
         given = self.options.rho

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.comms.exchange import Exchange
 from dualprox.comms.matrix import Matrix
 from dualprox.comms.members import Members
-from dualprox.comms.wiring import owner_of
+from dualprox.comms.messages.path import Path
+from dualprox.comms.messages.route import Lanes, Route
+from dualprox.comms.wiring import owner_of, row_keys
 from dualprox.core.arrays import Bools, Floats, Ints, starts_of
 
 from ...coupling import Coupling
@@ -72,8 +73,8 @@ class LocalProblems:
     `x` is the latest minimiser, and `theta` its multipliers in the rows that `inner` marks.
     """
 
-    def __init__(self, group: Group, accuracy: float) -> None:
-        self.group = group
+    def __init__(self, group: Group, path: Path, accuracy: float) -> None:
+        self.group, self._path = group, path
         rows, columns, values = group.matrix.entries()
         holder = np.repeat(np.arange(len(group.part.agents)), np.diff(group.part.starts))
         self._whole, inner = _whole_agents(group, holder[columns], accuracy)
@@ -92,7 +93,9 @@ class LocalProblems:
         rows, agents = rows[opens], group.part.agents[held_by]
         self.members = Members(group.exchange, group.part.rows.keys, rows, agents)
         self._crossing = int(np.count_nonzero(agents != group.wiring.row_owner[rows]))
-        self.exchange = self.connect(1)
+        self._links = row_keys(group.wiring.row_owner[rows], agents)
+        self.route = self.connect(Lanes())
+        self.exchange = self.route.exchange
         by_agent = np.argsort(held_by, kind="stable")
         starts = starts_of(np.bincount(held_by, minlength=len(group.part.agents)))
         self._held = {agent: by_agent[starts[agent] : starts[agent + 1]] for agent in self._whole}
@@ -106,12 +109,12 @@ class LocalProblems:
         self.theta = np.zeros(len(group.rhs))
         self.weigh(np.ones(len(held_by)))
 
-    def connect(self, width: int) -> Exchange:
-        """An exchange of this many numbers for each member, which counts as the run's traffic."""
+    def connect(self, lanes: Lanes) -> Route:
+        """A route with a number for each member in each lane."""
+        width, links = lanes.width, self._links
         per_pass = self.group.exchange.messages, width * self._crossing
         exchange = self.members.exchange(width, per_pass)
-        self.group.traffic.include(exchange)
-        return exchange
+        return self._path.over(exchange, lambda _, columns: links[columns // width], lanes)
 
     def restart(self, x: Floats) -> None:
         self.x = x

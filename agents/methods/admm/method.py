@@ -43,7 +43,7 @@ class Admm(DouglasRachford):
     def step(self) -> None:
         """y = argmin cost + rho/2 |y - z|^2;  p = projection of 2 y - z;  z += a (p - y)."""
         local, z = self.local, self.z
-        y = local.exchange.push(local.minimise(local.exchange.pull(z)))
+        y = local.route.round(z, local.minimise)[1]
         answers = Answers(y, self.rho * (y - z))
         nearest = self.project(answers)
         self.take_point(nearest)

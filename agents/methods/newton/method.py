@@ -45,7 +45,7 @@ class Newton(Method):
         import_module(f"{__package__}.interior")  # the libraries load now, as part of set-up
 
     def objection(self) -> str | None:
-        if not self.settings.coding.is_exact:
+        if not self.settings.path.coding.is_exact:
             return "newton needs exact messages to its coordinator. Remove `messages`, or use auto."
         group = self.group
         crowded = too_large(group)

@@ -15,10 +15,11 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints
 
-from ..exchange import Exchange, Respond
+from ..delays.faults import Faults
+from ..exchange import Respond
 from ..ranks.idling import Idler
 from ..traffic import Traffic
-from .faults import Faults
+from .route import Route
 
 _HEADER = 2  # the clock and the echo
 _SECONDS_BETWEEN_VOTES = 0.002
@@ -50,9 +51,11 @@ class _Peer:
 
 
 class FreeRounds:
-    """Wraps an exchange so that rounds need no lockstep."""
+    """Wraps a route so that rounds need no lockstep."""
 
-    def __init__(self, exchange: Exchange, traffic: Traffic, bound: int, faults: Faults) -> None:
+    def __init__(self, route: Route, traffic: Traffic, bound: int, faults: Faults) -> None:
+        route.traffic = None  # what counts here is what is really sent, from rank to rank
+        self._route, exchange = route, route.exchange
         self.exchange, self.traffic, self.bound, self.faults = exchange, traffic, bound, faults
         self.peers: dict[int, _Peer] = {}
         for rank in sorted({*exchange.lent, *exchange.borrowed}):
@@ -98,11 +101,11 @@ class FreeRounds:
 
     def _answer_until_fresh(self, wide: Floats, respond: Respond) -> tuple[Floats, Floats]:
         """A rank that waits still answers, or two of them would wait for each other."""
-        matrix, since = self.exchange.matrix, time.monotonic()
+        route, since = self._route, time.monotonic()
         self._receive(wide)
         news = list(self.peers.values())
-        x = respond(matrix.transposed.dot(wide))
-        pieces = matrix.dot(x)
+        x = respond(route.price(wide))
+        pieces = route.pieces(x)
         while True:
             self._publish(news, wide, pieces)
             self._take_vote()
@@ -113,8 +116,8 @@ class FreeRounds:
             self._idler.give_way()
             self.mailbox.watchdog.look(since)
             if news := self._receive(wide):
-                x = respond(matrix.transposed.dot(wide))
-                pieces = matrix.dot(x)
+                x = respond(route.price(wide))
+                pieces = route.pieces(x)
 
     def _age(self) -> float:
         return self.clock - min((peer.echo for peer in self.peers.values()), default=self.clock)
@@ -156,7 +159,8 @@ class FreeRounds:
         if self.mailbox.is_free(rank):
             message = peer.outbox.pop(0)[1]
             self.mailbox.send(rank, message)
-            self.traffic.add(1, message.nbytes, passes=0)
+            values = _HEADER + (len(message) - _HEADER) * self._route.shrinkage
+            self.traffic.add(1, round(8 * values), passes=0)
 
     def _take_vote(self) -> None:
         if not self.mailbox.voting and time.monotonic() > self._voted + _SECONDS_BETWEEN_VOTES:

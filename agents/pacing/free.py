@@ -1,9 +1,8 @@
-"""Paces on a real network, perhaps with injected faults. No two such runs are alike."""
+"""Free-running on a real network, perhaps with injected faults. No two such runs are alike."""
 
 from dualprox.comms.delays.faults import Faults
-from dualprox.comms.delays.free import FreeRounds, Motion
-from dualprox.comms.exchange import Exchange, Rounds
-from dualprox.comms.members import Members
+from dualprox.comms.messages.free import FreeRounds, Motion
+from dualprox.comms.messages.path import Path
 from dualprox.core.arrays import Floats, Ints
 
 from ..group import Group
@@ -11,35 +10,20 @@ from ..methods.base import Method
 from .lockstep import Lockstep, Lookout
 
 
-class WaitingInRealTime(Lockstep):
-    """Each round trip waits for the slowest message."""
-
-    def __init__(self, group: Group, faults: Faults, bound: int) -> None:
-        super().__init__(group, bound)
-        self.faults = faults
-
-    def advance(self, method: Method, start: int, stop: int, lookout: Lookout | None = None) -> int:
-        exchange = self.group.exchange
-        for _ in range(start, stop):
-            for _ in range(self.make(method, 1)):
-                self.faults.wait_for(len({*exchange.lent, *exchange.borrowed}))
-        return stop
-
-
 class Free(Lockstep):
     """No lockstep. The ranks meet only when a non-blocking vote says that it is worth it."""
 
     picks_its_pauses = True
 
-    def __init__(self, group: Group, faults: Faults, bound: int) -> None:
-        super().__init__(group, bound)
-        self.rounds = self.network = FreeRounds(group.exchange, group.traffic, bound, faults)
+    def __init__(self, group: Group, path: Path, faults: Faults, bound: int) -> None:
+        super().__init__(group, path, bound)
+        path.run_free(bound, faults)
         self._first: int | None = None
 
-    def carry(self, members: Members, exchange: Exchange, width: int) -> Rounds:
-        self.network.mailbox.stop_listening()
-        self.network = FreeRounds(exchange, self.group.traffic, self.bound, self.network.faults)
-        return self.network
+    @property
+    def network(self) -> FreeRounds:
+        assert isinstance(self.path.late, FreeRounds)
+        return self.path.late
 
     def next_test(self, k: int, every: int) -> int:
         return k + max(k // 2, every * (self.bound + 1))
@@ -60,7 +44,7 @@ class Free(Lockstep):
 
         mark = traffic.mark()
         limit = lookout.last_iteration() if lookout else stop
-        network.run(method.step, Motion(ballot, carries), limit - first)
+        network.run(self.path.timed(method.step, start), Motion(ballot, carries), limit - first)
         traffic.count_steps(mark)
         self.made = network.clock
         return first + int(self.group.transport.max(network.clock)[0])
