@@ -19,6 +19,7 @@ import big_agents
 import days
 import failing_network
 import large
+import per_agent
 import power_flow
 import small
 import tenfold
@@ -26,6 +27,9 @@ import tenfold
 BENCHMARKS = {
     "iteration": small.iteration,
     "disropt": small.against_disropt,
+    "agent": per_agent.against_disropt,
+    "tenfold-agents": per_agent.tenfold,
+    "relaxed-admm": per_agent.relaxed_admm,
     "launch": small.launch,
     "million": large.million,
     "ten-million": large.ten_million,

@@ -41,11 +41,11 @@ class MixingMethod(Method):
         self.restored()
 
     def restored(self) -> None:
-        self.alpha = self.options.step or self.margin * self._limits[self.from_bound]
+        self.alpha = self.options.step or self.margin * self._limits[int(self.from_bound)]
         self.overstepping = self.alpha >= self._limits[0]
 
     def migrate(self, version: int) -> None:
-        self.from_bound |= version < 3
+        self.from_bound = bool(self.from_bound) or version < 3
         self.restored()
 
     def facts(self) -> dict[str, float]:

@@ -81,12 +81,12 @@ class LateRounds:
             ages = np.minimum(self._timing.lags(k), k)
             if not self._route.exchange.transport.rank:  # so that each age counts once
                 np.add.at(self.age_counts, ages, 1)
-            self._start, self._planned = start, (k - ages).tolist()
+            self._start, self._planned = start, ages.tolist()
 
     def round(self, theta: Floats, respond: Respond) -> tuple[Floats, Floats]:
         route, responses, k = self._route, self._responses, self._clock.k
         if self._times is None:
-            responses[k], tau = respond(route.pull(theta)), self._planned[k - self._start]
+            responses[k], tau = respond(route.pull(theta)), k - self._planned[k - self._start]
             return (late := responses[tau]), route.push(late, tau)
         (heard, answered, basis), (rows, columns, _), link = (
             self._times(k),

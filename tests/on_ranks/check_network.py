@@ -30,3 +30,12 @@ def test_a_run_on_a_failing_network_moves_between_rank_counts(scenario, method, 
     assert_same_iterates(result.agents, expected["agents"], ("x", "theta"))
     assert (result.ticks, result.staleness) == (expected["ticks"], expected["staleness"])
     assert result.traffic.bytes == expected["traffic"]["bytes"]
+
+
+def test_agents_with_coded_messages_and_minibatches_match_one_process():
+    overrides = exactly(15) | {"delay": FAULTS, "messages": {"bits": 5}}
+    overrides |= {"method": {"name": "choco", "batch": 3}}
+    result = dualprox.solve("learning", overrides=overrides, comm=WORLD)
+    expected = alone("learning", overrides)
+    assert_same_iterates(result.agents, expected["agents"], ("x",))
+    assert (result.ticks, result.traffic.bytes) == (expected["ticks"], expected["traffic"]["bytes"])
