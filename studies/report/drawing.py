@@ -141,12 +141,14 @@ def legend_below(
     figure: Figure, lines: Sequence[Artist], labels: Sequence[str], columns: int = 0
 ) -> None:
     """By default, as many columns as fit. The figure grows, so that the panels keep their size."""
-    room = int(112 * figure.get_figwidth() / WIDTH) + 3  # in characters; the last needs no gap
-    fitting = max(1, room // (max(map(len, labels)) + 11))
+    tight: dict[str, Any] = {"handlelength": 2.4, "handletextpad": 0.5, "columnspacing": 1.2}
+    spacing = tight if figure.get_figwidth() < WIDTH else {}
+    room = int(115 * figure.get_figwidth() / WIDTH)  # in characters
+    fitting = max(1, room // (max(map(len, labels)) + (6 if spacing else 11)))
     columns = columns or -(-len(labels) // -(-len(labels) // fitting))  # in rows of even length
     for line, text in zip(lines, labels, strict=True):
         line.set_label(text)
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns)
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, **spacing)
     figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(labels) // columns))
 
 

@@ -19,6 +19,7 @@ from .sweep_lines import Line
 
 # Where the longest run is this many times the shortest, only a log axis shows both.
 _WIDE_RANGE = 10
+_SQUEEZE = 4
 # How far the view reaches above the sound runs, to show another one leave.
 _HEADROOM = 30
 # Among several lines, dots on the samples distract unless a gap spans this share of the axis.
@@ -176,9 +177,16 @@ def _until_above(course: Course, ceiling: float) -> tuple[Floats, Floats]:
 
 
 def _share_view(all_axes: list[Axes]) -> None:
-    """Panels of one quantity get one range, so that heights can be compared."""
-    drawn = [axes for axes in all_axes if axes.lines and axes.get_yscale() == "log"]
-    if drawn:
-        lows, highs = zip(*(axes.get_ylim() for axes in drawn), strict=True)
-        for axes in drawn:
+    """Panels of one quantity get the same ranges, unless that would squeeze one against its side."""
+    drawn = [axes for axes in all_axes if axes.lines]
+    if not drawn:
+        return
+    lefts, rights = zip(*(axes.get_xlim() for axes in drawn), strict=True)
+    lows, highs = zip(*(axes.get_ylim() for axes in drawn), strict=True)
+    for axes, right in zip(drawn, rights, strict=True):
+        if axes.get_xscale() == "log":
+            axes.set_xlim(min(lefts), max(rights))
+        else:
+            axes.set_xlim(0, max(rights) if max(rights) < _SQUEEZE * min(rights) else right)
+        if len({each.get_yscale() for each in drawn}) == 1:
             axes.set_ylim(min(lows), max(highs))

@@ -60,7 +60,9 @@ def _fate(row: Row, trace: Columns, column: str) -> float:
 def panels_of(sweep: Sweep, variants: list[Variant], choices: Choices) -> dict[str, list[Line]]:
     """Each panel's title and lines. A line that lacks the panels' key is in all of them."""
     key, labels = choices.panels or "", choices.labels
-    hidden = {key, *sweep.tuned} - ({*labels} - {key})
+    # A key with one value tells no lines apart.
+    fixed = (k for k in sweep.keys if len({v.values[k] for v in variants if k in v.values}) < 2)
+    hidden = {*sweep.tuned, *fixed} - {*labels, *_NAMING_KEYS} | {key}
     named = [{k: text for k, text in v.values.items() if k not in hidden} for v in variants]
     lines = [Line(sweep, *each) for each in zip(variants, _names(named, labels), strict=True)]
     values = {_value(line, key): line.variant.values for line in lines if _value(line, key)}
