@@ -23,7 +23,7 @@ def figure_data(figure: Figure) -> Iterator[Sequence[Any]]:
         words = _words(axes)
         for number, (artist, points) in enumerate(_series(axes), 1):
             name = str(artist.get_label() or "_")
-            name = str(number) if name.startswith("_") else name.lstrip("\u200b")
+            name = str(number) if name.startswith("_") else _plain(name)
             for point in points:
                 yield words or place, name, *point, *[None] * (3 - len(point))
 
@@ -36,7 +36,12 @@ def _words(axes: Axes) -> str:
     labels = [axes, *(each for each, _, y in places if y == bottom)]
     title = next(filter(None, (each.get_title("left") for each in titles)), "")
     label = next(filter(None, (each.get_ylabel() for each in labels)), "")
-    return ": ".join(filter(None, [title, label]))
+    return _plain(": ".join(filter(None, [title, label or axes.get_xlabel()])))
+
+
+def _plain(text: str) -> str:
+    """Without what `label` adds for matplotlib."""
+    return text.lstrip("\u200b").replace(r"\$", "$")
 
 
 def _series(axes: Axes) -> Iterator[tuple[Artist | BarContainer, Points]]:
@@ -62,6 +67,6 @@ def _series(axes: Axes) -> Iterator[tuple[Artist | BarContainer, Points]]:
 def _bars(axes: Axes, bars: BarContainer) -> Points:
     if bars.orientation != "horizontal":
         return [[bar.get_center()[0], bar.get_height()] for bar in bars]
-    names = [text.get_text() for text in axes.get_yticklabels()]
+    names = [_plain(text.get_text()) for text in axes.get_yticklabels()]
     places = names if len(names) == len(bars) else [bar.get_center()[1] for bar in bars]
     return [[bar.get_width(), place] for bar, place in zip(bars, places, strict=True)]
