@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.agents.group import Group
 from dualprox.agents.methods.registry import AUTO
-from dualprox.core.arrays import Floats
 from dualprox.core.wording import listed
 
 from .assembly import Setup
 from .certificates import Certificate
 from .clearing import cleared
 from .loop import Loop, Totals, Verdict
+from .prices import named_prices
 from .result import MOST_LISTED_AGENTS, Result
 from .solution import AgentValues, Fields, Solution, cone_multipliers
 from .stopping import Residuals
@@ -57,7 +56,7 @@ def conclude(
         seconds=Fields(setup=setup_seconds, solve=totals.seconds),
         traffic=Fields({key: getattr(totals, key) for key in traffic}),
         network=Fields(setup.network()),
-        prices=_prices(setup, residuals.evaluation.theta),
+        prices=named_prices(setup, residuals.evaluation.theta),
         warnings=[*setup.warnings, *setup.method.notes(), *_hints(setup, verdict, totals)],
         agents={},
         trace=loop.trace.table(),
@@ -126,32 +125,6 @@ def _failure(proof: Certificate) -> str:
         return f"{proof.cause} {unmet}".lstrip()
     kept = f", within {listed(proof.constraints)}" if proof.constraints else ""
     return f"The cost falls without limit by moving {listed(proof.agents)}{kept}. Add a bound."
-
-
-def _price(theta: Floats) -> Any:
-    """d objective / d right-hand side is minus the multiplier. Of two sides, one at most binds."""
-    values = (0.0 - np.atleast_2d(theta).sum(axis=0)).tolist()
-    return values[0] if len(values) == 1 else values
-
-
-def owned_prices(group: Group, theta: Floats) -> dict[str, Any]:
-    keys, named = group.part.rows.keys, group.part.named
-    return {name: _price(theta[np.searchsorted(keys, rows)]) for name, rows in named.items()}
-
-
-def _prices(setup: Setup, theta: Floats) -> dict[str, Any]:
-    group, prices = setup.group, {}
-    if group.part.shared:
-        total, owners = group.shared_totals(theta, np.ones(len(theta)))
-        means = total / owners
-        for shared in group.part.shared:
-            if shared.named:
-                mean = means[shared.first :][: shared.rows]
-                prices[shared.name] = _price(mean.reshape(shared.sides, -1))
-    if not setup.spec.results.private:
-        for theirs in setup.transport.all_gather(owned_prices(group, theta)):
-            prices |= theirs
-    return prices
 
 
 def _values(

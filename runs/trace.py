@@ -13,6 +13,7 @@ from dualprox.core.errors import AgentError
 from dualprox.problems.problem import Table
 
 from .assembly import Setup
+from .prices import price_columns
 
 _MOST_ROWS, _ROWS_FOR_AN_EVENT = 1000, 200
 # How many entries of theta, and of mu, are followed over time.
@@ -37,7 +38,7 @@ class Progress:
     gradients: float | None = None  # evaluated so far by the method, for each agent
     # Under consensus: the root mean square distance of the agents' x from their mean.
     disagreement: float | None = None
-    recorded: dict[str, float] | None = None  # the method's own columns
+    recorded: dict[str, float] | None = None  # the method's own columns; with events, prices
 
 
 _FIELDS = [each.name for each in fields(Progress)]
@@ -71,7 +72,7 @@ class Trace:
             progress,
             gradients=self._gradients(),
             disagreement=self._disagreement(x),
-            recorded=self._recorded(),
+            recorded=self._recorded(evaluation.theta),
         )
         last = self.rows[-1].iteration if self.rows else None
         # A test between two of the user's samples keeps its row only while it is the latest.
@@ -99,13 +100,15 @@ class Trace:
         mean = group.transport.reduce(each.sum(axis=0))[0] / count
         return math.sqrt(group.transport.sum(((each - mean) ** 2).sum())[0] / count)
 
-    def _recorded(self) -> dict[str, float] | None:
+    def _recorded(self, theta: Floats) -> dict[str, float] | None:
         columns = self.setup.method.recorded()
         for name in columns.keys() & _FIELDS:
             raise AgentError(
                 f"the method {self.setup.method.name!r} records {name!r}, which the trace has "
                 "already. Choose another name."
             )
+        if self.setup.spec.events:
+            columns = columns | price_columns(self.setup, theta, _FOLLOWED)
         return columns or None
 
     def _thin(self) -> None:

@@ -12,7 +12,7 @@ from dualprox.core.arrays import Floats, spans, starts_of
 
 from ..assembly import Setup
 from ..loop import Loop
-from ..outcome import owned_prices
+from ..prices import owned_prices
 from ..result import FORMAT, MOST_LISTED_AGENTS, Result
 from ..solution import AgentValues
 from .files import FORMULA_STARTS, csv_text, replacing, write_json, write_table, write_text

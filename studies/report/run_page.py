@@ -9,6 +9,7 @@ from dualprox.runs.result import ending, read_result
 
 from ..stored import Columns, read_columns, read_network, read_trace, showing
 from . import run_figures as figures
+from .events import events_section
 from .page import Page
 from .section import AnswerSection
 
@@ -29,6 +30,8 @@ def run_page(folder: Path) -> Page:
         if result["status"] not in NO_ANSWER:
             page.heading("Answer" if result["status"] == "solved" else "Where the run stopped")
             view.report(section)
+        if result.get("phases"):
+            events_section(page, result, trace)
         _convergence(page, result, trace)
         _multipliers(page, trace, folder, view.cost_unit)
         _network(page, result, folder)

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from dualprox.core.arrays import Floats
 
-from .bands import BLOWN_UP, Course, band
+from .bands import BLOWN_UP, SOLVED, Course, band
 from .choices import Choices, Clock
 from .drawing import COLUMN_WIDTH, count_along, curve, legend_below, panels, pen, samples
 from .sweep_lines import Line
@@ -160,9 +160,11 @@ def _extent(courses: list[Course], log: bool) -> tuple[float, float]:
 
 
 def _landed(course: Course, floor: float) -> Course:
-    """A log axis has no place for 0, so a run that ends there goes down to the floor instead."""
-    ended = np.logical_and.accumulate(course.y[::-1] == 0)[::-1]
-    return course._replace(y=np.where(ended, floor, course.y))
+    """A log axis has no place for 0, so a run that gets there for good ends below the floor."""
+    last = np.flatnonzero(course.y).max(initial=-1) + 1
+    if last == len(course.y) or not floor:
+        return course
+    return Course(course.x[: last + 1], np.r_[course.y[:last], floor / 10], SOLVED)
 
 
 def _until_above(course: Course, ceiling: float) -> tuple[Floats, Floats]:
@@ -177,7 +179,7 @@ def _until_above(course: Course, ceiling: float) -> tuple[Floats, Floats]:
 
 
 def _share_view(all_axes: list[Axes]) -> None:
-    """Panels of one quantity get the same ranges, unless that would squeeze one against its side."""
+    """Panels of one quantity get the same ranges, unless that would squeeze one of them."""
     drawn = [axes for axes in all_axes if axes.lines]
     if not drawn:
         return

@@ -238,3 +238,20 @@ def test_a_planned_budget_is_no_failure(figures, tolerance, word):
     write_report(Path("out"))
     assert word in words() and ("not yet" in reply.out + words()) == bool(tolerance)
     assert bool(command("run", "paper-market", *limits, "--quiet").err) == bool(tolerance)
+
+
+def test_events_are_marked_on_the_error_and_the_price(figures):
+    result, text = reported("market-events")
+    (rounds, price), *marks = lines(figures["events"], 1)
+    assert [x[0] for x, _ in marks] == [200, 400] and "uc2 leaves solved 200 400 4" in text
+    for phase in result.phases:
+        assert price[rounds == phase.until] == pytest.approx([phase.prices["balance"]])
+    rounds, error = lines(figures["events"])[0]
+    assert 0 < error[rounds == 200] < 1e-5 and error[rounds == 201] > 0.1
+
+
+def test_events_with_no_reference_and_a_stretch_with_no_answer(figures):
+    events = [{"at": at, "set": {"shared.0.equals": b}} for at, b in ((300, 20), (600, 1))]
+    _, text = reported(sharing(2) | {"events": events})
+    assert figures["events"].axes[0].get_ylabel() == "primal residual"
+    assert "infeasible 300 600 5 \N{EN DASH} \N{EN DASH} \N{EN DASH}" in text

@@ -75,7 +75,7 @@ def test_the_best_of_many_lines_is_drawn(figures):
 def test_a_run_that_is_exact_at_once_is_drawn(figures):
     dualprox.sweep(pair(), {"method.step": [1, 0.5]}, out="out").report(y="residual")
     (_, exact), (_, other) = lines(figures["rounds"])
-    assert exact[1] == other.min() and "triangle" in words()
+    assert len(exact) == 2 and 0 < exact[1] < other.min() and "triangle" in words()
 
 
 def test_a_seed_that_blows_up_shows_beside_the_median(figures, monkeypatch):
