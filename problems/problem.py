@@ -123,9 +123,10 @@ class NoPrice:
 
 @dataclass(frozen=True)
 class ExactPrices:
-    """What a price search found. It is the same on every rank."""
+    """What a price search found. All but x is the same on every rank."""
 
     prices: dict[str, Any]  # by constraint
+    x: Floats  # this rank's, with ties at those prices settled
     facts: dict[str, Any]  # for result.json: those that need no agent's values
     failure: NoPrice | None = None
 
@@ -169,8 +170,8 @@ class Problem:
     price_search: PriceSearch | None = None
     # From everyone's optimal x, another as cheap that the application's users would prefer.
     tie_break: Callable[[Floats], Floats] | None = None
-    # What the user calls the periods, if the shared constraint has a row for each.
-    periods: Sequence[int | str] = ()
+    # Words for a row of the one shared constraint, where the application has its own.
+    name_shared_row: Callable[[int], str] | None = None
     # On every rank or on none. Once verified, it ends the run before the first iteration.
     conflict: Conflict | None = None
     # A sentence on how else to state the problem, which a slow run ends with.
@@ -191,8 +192,8 @@ class Problem:
     def name_row(self, owner: int, slot: int) -> str:
         for shared in self.part.shared:
             if 0 <= (row := slot - SHARED_SLOT - shared.first) < shared.rows:
-                if self.periods:
-                    return f"{shared.name} in period {self.periods[row]}"
+                if self.name_shared_row:
+                    return self.name_shared_row(row)
                 rows = shared.rows // shared.sides
                 return shared.name if rows == 1 else f"{shared.name} (row {row % rows})"
         return self.name_owned_row(owner, slot)

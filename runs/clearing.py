@@ -13,14 +13,14 @@ from .result import Result
 from .solution import Fields
 
 
-def cleared(setup: Setup, result: Result, x: Floats, certifier: Certifier) -> Result:
-    """The result with its prices made exact, and the facts that need only totals.
+def cleared(setup: Setup, result: Result, x: Floats, certifier: Certifier) -> tuple[Result, Floats]:
+    """The result with its prices made exact and the facts that need only totals, and the new x.
 
     Every rank calls this, with its own x. The search counts as part of the solve.
     """
     search, group, transport = setup.problem.price_search, setup.group, setup.transport
     if search is None:
-        return result
+        return result, x
     began, before = time.perf_counter(), transport.reductions
     solved = result.status == "solved"
     found = search.exact_prices(group.shown(x), result.prices, result.objective, solved, transport)
@@ -45,4 +45,8 @@ def cleared(setup: Setup, result: Result, x: Floats, certifier: Certifier) -> Re
             }
         else:
             changes["warnings"] = [*result.warnings, unsettled(failure.doubt.format(names))]
-    return replace(result, **changes)
+    if not group.has_transfers:
+        return replace(result, **changes), found.x
+    x = x.copy()
+    x[group.is_shown] = found.x
+    return replace(result, **changes), x

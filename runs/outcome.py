@@ -63,8 +63,8 @@ def conclude(
         folder=loop.folder,
     )
     # The price search is timed, so it must not wait for a rank 0 that is joining the values.
-    result = cleared(setup, result, residuals.x, loop.certifier)
-    result = replace(result, agents=_values(setup, residuals, everywhere))
+    result, x = cleared(setup, result, residuals.x, loop.certifier)
+    result = replace(result, agents=_values(setup, x, residuals, everywhere))
     return replace(result, **_proof(verdict.certificate), **_in_own_terms(setup, result))
 
 
@@ -128,11 +128,11 @@ def _failure(proof: Certificate) -> str:
 
 
 def _values(
-    setup: Setup, residuals: Residuals, everywhere: bool
+    setup: Setup, x: Floats, residuals: Residuals, everywhere: bool
 ) -> AgentValues | dict[str, Fields]:
     group, method, transport = setup.group, setup.method, setup.transport
     names, placement = setup.problem.names, setup.problem.placement
-    x, theta = residuals.x, residuals.evaluation.theta
+    theta = residuals.evaluation.theta
     mine = Solution.of_group(group, x, method.multipliers(x, group.exchange.pull(theta)), theta)
     cones = cone_multipliers(group, residuals.evaluation.set_multipliers)
     if setup.spec.results.private:

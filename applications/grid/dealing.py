@@ -119,7 +119,7 @@ def build_grid(
         constants=lambda: constants,
         price_search=auction,
         tie_break=clean_storage if len(study.horizon.stores.bus) else None,
-        periods=() if study.horizon.is_snapshot else range(1, len(study.horizon) + 1),
+        name_shared_row=lambda period: BALANCE + study.horizon.during(period),
         conflict=_conflict(study, blocks, rows, agents),
         faster_way=_BY_AREAS if part.facts.neighbours_only else "",
         name_bounds=name_bounds,

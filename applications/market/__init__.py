@@ -12,6 +12,6 @@ KIND = Kind(
     paths=("table",),
     opens=tuple(suffix for suffix, (content, _) in FORMATS.items() if content == "table"),
     counts=("random",),
-    tables=("accepted", "curves"),
+    tables=("accepted", "curves", "flows"),
     agents_can_leave=True,
 )

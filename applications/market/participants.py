@@ -22,6 +22,8 @@ class Bidders(Protocol):
     names: Names
     periods: list[int] | list[str] | None
     times: list[str] | None
+    hours: float | None
+    zones: list[str]
     units: dict[str, str] | None
 
     def only(self, agents: Ints) -> "Bidders":
@@ -30,8 +32,8 @@ class Bidders(Protocol):
     def sizes(self, agents: Ints) -> Ints:
         """How many bids each of these agents makes."""
 
-    def bids(self, agents: Ints) -> Bids:
-        """Their bids, agent by agent."""
+    def bids(self, agents: Ints, zones: int) -> Bids:
+        """Their bids, agent by agent, in a market with this many balances in each period."""
 
     def constants(self, agents: Ints) -> Floats:
         """The constant in each one's cost."""
@@ -50,6 +52,7 @@ class TableBidders:
 
     def __init__(self, table: MarketTable) -> None:
         self._table, self.periods, self.units = table, table.periods, table.units
+        self.hours, self.zones = table.hours, table.zones
         self.times, names = table.times, table.agent_names
         self.names = Names(len(names), lambda start, stop: names[start:stop].tolist())
         self._order = np.argsort(table.agent, kind="stable")
@@ -68,11 +71,11 @@ class TableBidders:
     def sizes(self, agents: Ints) -> Ints:
         return self._starts[agents + 1] - self._starts[agents]
 
-    def bids(self, agents: Ints) -> Bids:
+    def bids(self, agents: Ints, zones: int) -> Bids:
         table, rows = self._table, self._order[spans(self._starts[agents], self.sizes(agents))]
         costs = 2 * table.square[rows], self._as_cost(table.linear)[rows], np.zeros(len(rows))
         terms = Elementwise(*costs, table.lower[rows], table.upper[rows])
-        return Bids(terms, table.supplier[rows], table.period[rows])
+        return Bids(terms, table.supplier[rows], zones * table.period[rows] + table.zone[rows])
 
     def constants(self, agents: Ints) -> Floats:
         totals = np.bincount(self._table.agent, self._as_cost(self._table.constant))
@@ -84,12 +87,12 @@ class TableBidders:
 
     def fingerprint(self) -> int:
         keys = ("names", "supplier", "square", "linear", "constant", "lower", "upper")
-        bids = {key: getattr(self._table, key) for key in keys}
+        bids = {key: getattr(self._table, key) for key in keys + ("zone",) * bool(self.zones)}
         return digest(bids, self._table.period) if len(self.periods or ()) > 1 else digest(bids)
 
     def tables(self, x: Floats) -> dict[str, Table]:
         table = self._table
-        if self.periods is None and len(self.names) == len(x):
+        if self.periods is None and not self.zones and len(self.names) == len(x):
             return {}
         accepted = np.empty(len(x))
         accepted[self._order] = x + 0.0
@@ -101,7 +104,8 @@ class TableBidders:
             "accepted": accepted,
         }
         periods = {"period": np.array(self.periods)[table.period]} if self.periods else {}
-        return {"accepted": columns | periods}
+        zones = {"zone": np.array(self.zones)[table.zone]} if self.zones else {}
+        return {"accepted": columns | zones | periods}
 
     def _as_cost(self, column: Floats) -> Floats:
         """A consumer's columns describe a utility, and its cost is the negative of that."""
@@ -113,10 +117,12 @@ class RandomBidders:
 
     periods: list[int] | list[str] | None = None
     times: list[str] | None = None
+    hours: float | None = None
     units: dict[str, str] | None = None
 
     def __init__(self, count: int, seed: int) -> None:
         self.names, self._seed = Names(count, _drawn_names), seed
+        self.zones: list[str] = []
         self._drawn: Ints | None = None  # each one's number in the draw, unless all are here
 
     def only(self, agents: Ints) -> "RandomBidders":
@@ -127,7 +133,7 @@ class RandomBidders:
     def sizes(self, agents: Ints) -> Ints:
         return np.broadcast_to(np.int64(1), len(agents))
 
-    def bids(self, agents: Ints) -> Bids:
+    def bids(self, agents: Ints, zones: int) -> Bids:
         agents = agents if self._drawn is None else self._drawn[agents]
         terms, supplies = Elementwise(*(np.zeros(len(agents)) for _ in range(5))), agents % 5 < 2
         for block in range(agents[0] // _BLOCK, agents[-1] // _BLOCK + 1) if agents.size else ():

@@ -15,7 +15,10 @@ _BLOCK = 2**14
 
 @dataclass(frozen=True)
 class Bids:
-    """One variable for each bid: its cost and bounds, its side, and its period, from 0."""
+    """One variable for each bid: its cost and bounds, its side, and its period, from 0.
+
+    In a market with zones, each zone and period counts as a period here: one for each balance.
+    """
 
     terms: Elementwise
     supplies: Bools

@@ -3,10 +3,13 @@
 A method stops on a small imbalance, and where supply is steep that allows a price which is far off.
 So once it has stopped, a bisection that starts from its price finds the lowest and the highest
 valid one. Each rank answers for its own bids, and only totals travel.
+
+Linked zones bisect together. The zones whose price lies above a trial price are those that would be
+short at it, which a minimum cut finds. Once two zones have parted, the link between them is full.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ from dualprox.core.arrays import Bools, Floats, Ints, ratio
 from dualprox.problems.problem import Candidate, ExactPrices, NoPrice
 
 from .bids import Bids, NetSupply, by_period
+from .links import Links
+from .ties import pro_rata
 
 BALANCE = "balance"  # the name of the one constraint
 _NO_PRICE = {
@@ -48,6 +53,7 @@ class Clearing:
     price: Floats
     volume: Floats
     cost: Floats
+    flow: Floats  # on each of the links
     # The ends of the valid prices, infinite on an open side. None if the run was not solved.
     ends: Floats | None = None
     failure: NoPrice | None = None
@@ -62,13 +68,15 @@ class Clearing:
 class Auction:
     """A problem whose only constraint, `balance`, is supply - consumption = demand in each period.
 
-    `bids` are this rank's, in the order of its agents' x. `facts` takes the clearing and the total
-    cost, and gives those facts of the result that need no agent's values.
+    `bids` are this rank's, in the order of its agents' x. On one rank the flows on the `links`
+    follow them. `facts` takes the clearing and the total cost, and gives those facts of the result
+    that need no agent's values.
     """
 
     bids: Bids
     demand: Floats
     facts: Callable[[Clearing, float], dict[str, Any]]
+    links: Links = field(default_factory=Links)
 
     def exact_prices(
         self, x: Floats, prices: dict[str, Any], cost: float, solved: bool, transport: Transport
@@ -76,20 +84,22 @@ class Auction:
         clearing = self.clear(x, np.atleast_1d(prices[BALANCE]), solved, transport)
         found = clearing.price.tolist()
         price = found if len(found) > 1 else found[0]
-        return ExactPrices({BALANCE: price}, self.facts(clearing, cost), clearing.failure)
+        if clearing.ends is not None:
+            x = pro_rata(self.bids, x, clearing.price, transport)
+        return ExactPrices({BALANCE: price}, x, self.facts(clearing, cost), clearing.failure)
 
     def clear(self, x: Floats, price: Floats, solved: bool, transport: Transport) -> Clearing:
         """Every rank calls this, with its own x and the method's price for each period."""
         volume, cost, traded, count = self._totals(x, transport)
-        stopped = Clearing(price, volume, cost)
+        stopped = Clearing(price, volume, cost, self._flows(x, transport))
         if not solved:
             return stopped
         negligible = np.maximum(
             _NEGLIGIBLE * ratio(traded, count), self._negligible_when_idle(transport)
         )
-        slack = _ROUNDING * (traded + np.abs(self.demand))
+        slack = _ROUNDING * self.links.highest(traded + np.abs(self.demand))
         for reach in (*_REACHES, None):
-            window = _window(price, reach)
+            window = _window(self.links.lowest(price), self.links.highest(price), reach)
             excess = _Excess(self, window, negligible, transport)
             enough, not_too_much = excess.signs(window[::-1], slack)
             more_at_lowest, less_at_highest = excess.signs(window, slack)
@@ -101,32 +111,50 @@ class Auction:
         ends = excess.bisect(slack)
         ends[0, more_at_lowest], ends[1, less_at_highest] = -np.inf, np.inf
         if (crossed := ends[0] > np.nextafter(ends[1], np.inf)).any():
-            ray = Candidate(ray=self._endless_trade(ends, crossed, transport))
+            trade = self._endless_trade(ends, crossed, transport)
+            ray = Candidate(ray=np.pad(trade, (0, len(x) - len(trade))))
             return replace(stopped, failure=_no_price("unbounded", crossed, ray))
         finite = np.isfinite(ends)
-        price = ratio(np.where(finite, ends, 0.0).sum(axis=0), finite.sum(axis=0)) + 0.0
+        price = self._middle(ends)
         # The slack widens even a unique price a little.
         unique = excess.slopes_at(price) | (ends[1] - ends[0] <= 1e-11 * np.abs(price))
         return replace(
             stopped, price=price, ends=np.where(unique & finite.all(axis=0), price, ends)
         )
 
+    def _middle(self, ends: Floats) -> Floats:
+        """An open side is closed at the furthest finite end, of any zone that links reach.
+
+        That keeps the zones' prices valid together: power never flows towards a lower one.
+        """
+        finite = np.isfinite(ends)
+        least = self.links.lowest(np.where(finite, ends, np.inf).min(axis=0))
+        most = self.links.highest(np.where(finite, ends, -np.inf).max(axis=0))
+        closed = np.where(least <= most, np.clip(ends, least, most), 0.0)
+        return np.asarray(closed.mean(axis=0) + 0.0)
+
+    def _flows(self, x: Floats, transport: Transport) -> Floats:
+        mine, count = x[len(self.bids.period) :], len(self.links.limit)
+        return transport.reduce(np.pad(mine, (0, count - len(mine))))[0] if count else mine
+
     def _endless_trade(self, ends: Floats, crossed: Bools, transport: Transport) -> Floats:
         """One unit, from the cheapest sellers with no limit to the keenest such buyers."""
-        net, ray = NetSupply.of(self.bids), np.zeros(len(self.bids.period))
+        net = NetSupply.of(self.bids)
         flat, middle = crossed[net.period] & (net.curvature == 0), ends.mean(axis=0)[net.period]
         sells = flat & (net.high == np.inf) & (net.marginal <= middle)
         buys = flat & (net.low == -np.inf) & (net.marginal >= middle)
-        for side, sign in ((sells, 1), (buys, -1)):
-            count = transport.reduce(by_period(net.period, side, len(crossed)))[0]
-            ray += sign * ratio(1.0 * side, count[net.period])
+        counts = [
+            transport.reduce(by_period(net.period, s, len(crossed)))[0] for s in (sells, buys)
+        ]
+        sellers, buyers = (np.all(counts, axis=0) * each for each in counts)
+        ray = ratio(1.0 * sells, sellers[net.period]) - ratio(1.0 * buys, buyers[net.period])
         return np.where(self.bids.supplies, ray, -ray)
 
     def _totals(self, x: Floats, transport: Transport) -> Floats:
         """By period: what is supplied, the cost, what is traded on both sides, and the bids."""
         totals = np.zeros((4, len(self.demand)))
         for here, bids in self.bids.blocks():
-            own, terms = x[here], bids.terms
+            own, terms = x[: len(self.bids.period)][here], bids.terms
             cost = (0.5 * terms.curvature * own + terms.linear) * own
             columns = own * bids.supplies, cost, np.abs(own), np.ones(len(own))
             totals += [by_period(bids.period, each, len(self.demand)) for each in columns]
@@ -147,10 +175,10 @@ def _no_price(status: str, periods: Bools, candidate: Candidate) -> NoPrice:
     return NoPrice(status, rows, _NO_PRICE[status], candidate, _DOUBTS[status])
 
 
-def _window(price: Floats, reach: float | None) -> Floats:
+def _window(low: Floats, high: Floats, reach: float | None) -> Floats:
     if reach is None:
-        return np.outer([-1, 1], np.full(len(price), _ANY_PRICE))
-    return price + np.outer([-1, 1], reach * np.abs(price))
+        return np.outer([-1, 1], np.full(len(low), _ANY_PRICE))
+    return np.array([low - reach * np.abs(low), high + reach * np.abs(high)])
 
 
 class _Excess:
@@ -164,7 +192,7 @@ class _Excess:
         self, auction: Auction, window: Floats, negligible: Floats, transport: Transport
     ) -> None:
         self.window, self.transport, self.count = window, transport, len(auction.demand)
-        self.centre = window.mean(axis=0)
+        self.centre, self.links = window.mean(axis=0), auction.links
         # Of the summed bids: the most and the least at the centre, and the slope.
         self.base, self.slope = np.zeros((2, self.count)), np.zeros(self.count)
         bending = [
@@ -198,7 +226,8 @@ class _Excess:
         mine = self.base + self.slope * (prices - self.centre)
         mine += [by_period(bids.period, each, self.count) for each in bent]
         most, least = self.transport.reduce(mine.ravel())[0].reshape(2, -1)
-        return np.array([most >= -slack, least <= slack])
+        covered = self.links.covered
+        return np.array([covered(most + slack, prices[0]), covered(slack - least, -prices[1])])
 
     def bisect(self, slack: Floats) -> Floats:
         """The lowest price with enough supply, and the highest with not too much.
@@ -208,10 +237,11 @@ class _Excess:
         valid, invalid = _ordinals(self.window[::-1]), _ordinals(self.window)
         while True:
             middle = (valid >> 1) + (invalid >> 1) + (valid & invalid & 1)
-            if ((middle == valid) | (middle == invalid)).all():
+            if not (is_open := (middle != valid) & (middle != invalid)).any():
                 return _floats(valid)
             holds = self.signs(_floats(middle), slack)
-            valid, invalid = np.where(holds, middle, valid), np.where(holds, invalid, middle)
+            valid = np.where(is_open & holds, middle, valid)
+            invalid = np.where(is_open & ~holds, middle, invalid)
 
     def slopes_at(self, price: Floats) -> Any:
         """Whether some bid is strictly between its bounds, and so answers to any change."""

@@ -29,6 +29,7 @@ _NAMES = {
     "period": "period hour settlementperiod deliveryperiod deliveryhour tradingperiod hourending",
 }
 _MEANING = {name: key for key, names in _NAMES.items() for name in names.split()}
+ZONE_TITLES = ("zone", "biddingzone", "area", "region", "location", "node")
 _CURVES = ("role", "square", "linear", "min", "max")
 _STEPS = ("role", "price", "quantity")
 NEEDS = (

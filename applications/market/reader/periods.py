@@ -11,9 +11,10 @@ from dualprox.problems.readers.tables.furniture import as_seen, is_time_stamp
 from dualprox.problems.readers.text import quoted, warn
 from dualprox.problems.readers.times.axis import Axis, Column, Unreadable, read_axis
 from dualprox.problems.readers.times.heads import may_count_other_things, names_delivery, part_of
+from dualprox.problems.readers.times.stamps import HOUR
 from dualprox.problems.readers.times.steps import Steps
 
-from .header import Header
+from .header import ZONE_TITLES, Header
 
 # A column with more values than this holds identifiers or amounts, unless its head says otherwise.
 _MOST_VALUES = 50_000
@@ -50,14 +51,16 @@ class Periods:
     of_bid: Ints
     labels: list[int] | list[str] | None = None
     times: list[str] | None = None  # each one's stamp, where the table gives dates or times of day
+    hours: float | None = None  # their length, where the table shows it and all are alike
 
 
 class OtherColumns:
     """Collects the column of periods and those that are not read, and then judges them together."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, zone_column: int | None) -> None:
         self._header, self._given = header, header.columns.get("period")
-        read = set(header.columns.values()) - {self._given}
+        self._in_zones = zone_column is not None
+        read = set(header.columns.values()) - {self._given} | {zone_column}
         self._coded = {at: Coded() for at in range(len(header.cells)) if at not in read}
         self._clocks = [at for at in self._coded if at == self._given or self._heads_clock(at)]
 
@@ -67,7 +70,7 @@ class OtherColumns:
             if len(coded.texts) > _MOST_VALUES and at not in self._clocks:
                 del self._coded[at]
 
-    def periods(self, lines: Ints, supplies: Bools, agent: Ints | None) -> Periods:
+    def periods(self, lines: Ints, supplies: Bools, agent: Ints | None, zone: Ints) -> Periods:
         """`agent` is None where the bids have no names."""
         period = np.broadcast_to(np.int64(0), len(lines))
         used: list[int] = []
@@ -86,7 +89,7 @@ class OtherColumns:
                 splitting.append(at)
             used.append(at)
         for at in self._coded.keys() - used:
-            self._question(at, period, supplies, agent)
+            self._question(at, period * (zone.max() + 1) + zone, supplies, agent)
         return (
             self._labelled(period, sorted(used), splitting, lines) if splitting else Periods(period)
         )
@@ -112,8 +115,8 @@ class OtherColumns:
                 " ".join(filter(None, map(_plain, each))) for each in zip(*parts, strict=True)
             ]
         if all(re.fullmatch("[0-9]{1,15}", label) for label in labels):
-            return Periods(period, list(map(int, labels)), times)
-        return Periods(period, labels, times)
+            return Periods(period, list(map(int, labels)), times, _length(axis))
+        return Periods(period, labels, times, _length(axis))
 
     def _question(self, at: int, period: Ints, supplies: Bools, agent: Ints | None) -> None:
         """Warn of an ignored column that divides a period, if it looks like a zone or a time."""
@@ -134,10 +137,14 @@ class OtherColumns:
             or _varies_like_markets(values, supplies, None if agent is None else agent[filled])
         ):
             head = self._header.cells[at]
+            remedy = (
+                "For a price in each zone, give market.links in a scenario."
+                if self._header.titles[at] in ZONE_TITLES and not self._in_zones
+                else "For a balance each, put what sets them apart in one column called period."
+            )
             warn(
                 f"{self._header.place}: the column {quoted(head) if head else at + 1} is ignored, "
-                "so bids that differ in it clear together. For a balance each, put what sets "
-                "them apart in one column called period."
+                f"so bids that differ in it clear together. {remedy}"
             )
 
     def _heads_clock(self, at: int) -> bool:
@@ -174,6 +181,16 @@ class OtherColumns:
     def _texts(self, at: int, rows: Ints) -> list[str]:
         texts = list(self._coded[at].texts)
         return [texts[code] for code in np.concatenate(self._coded[at].chunks)[rows].tolist()]
+
+
+def _length(axis: Axis | None) -> float | None:
+    """In hours. A change of the clock makes a step or two odd, but most must be alike."""
+    if axis is None or not axis.measured:
+        return None
+    if axis.lengths is not None:
+        return None if np.ptp(axis.lengths) else float(axis.lengths[0] / HOUR)
+    steps = np.diff(np.unique(axis.seconds))
+    return float(steps[0] / HOUR) if len(steps) and np.mean(steps == steps[0]) >= 0.9 else None
 
 
 def _plain(label: str) -> str:

@@ -22,8 +22,9 @@ from dualprox.problems.readers.tables.numerals import Numerals
 from dualprox.problems.readers.text import quoted, warn
 
 from .header import Header, find_header, plain
-from .periods import OtherColumns, Periods
+from .periods import Coded, OtherColumns, Periods
 from .units import market_units
+from .zones import read_zones, zone_column
 
 Texts = np.ndarray[Any, StringDType]
 _Arrays = dict[str, NDArray[Any]]
@@ -51,16 +52,20 @@ class MarketTable:
     period: Ints
     periods: list[int] | list[str] | None
     times: list[str] | None  # each period's stamp, where the table gives dates or times of day
+    hours: float | None
+    zone: Ints  # likewise; all 0, with no names, unless the zones were asked for
+    zones: list[str]
     units: dict[str, str] | None
 
 
-def read_market(table: Path | Sheet) -> MarketTable:
+def read_market(table: Path | Sheet, in_zones: bool = False) -> MarketTable:
     """The bids in a market table, fully validated."""
     sheet = Sheet.of(table) if isinstance(table, Path) else table
     header, layout = find_header(sheet)
     body = _body(header, layout)
     numerals = Numerals.of(sheet, layout.delimiter, body.cells(body.numeric))
-    reader, others = _Reader(header, numerals), OtherColumns(header)
+    zone_at, zone_cells = zone_column(header) if in_zones else None, Coded()
+    reader, others = _Reader(header, numerals), OtherColumns(header, zone_at)
     parts: dict[str, list[NDArray[Any]]] = {}
     count = 0
     for lines, rows in body:
@@ -70,6 +75,8 @@ def read_market(table: Path | Sheet) -> MarketTable:
             )
         cells = list(zip(*rows, strict=True))
         others.add(cells)
+        if zone_at is not None:
+            zone_cells.add(cells[zone_at])
         read: _Columns = {key: cells[place] for key, place in header.columns.items()}
         for key, values in reader.read(lines, read).items():
             parts.setdefault(key, []).append(values)
@@ -83,7 +90,10 @@ def read_market(table: Path | Sheet) -> MarketTable:
     if not is_named:
         _number_the_bids(header, layout, data, reader.unnamed or 0)
     agent, agent_names = _agents(sheet, data) if is_named else (np.arange(count), data["name"])
-    periods = others.periods(data["line"], data["role"], agent if is_named else None)
+    zone, zones = np.broadcast_to(np.int64(0), count), list[str]()
+    if zone_at is not None:
+        zone, zones = read_zones(sheet, header.titles[zone_at], zone_cells, data["line"])
+    periods = others.periods(data["line"], data["role"], agent if is_named else None, zone)
     _refuse_subtotals(sheet, header, data, periods)
     stated = {
         key: header.unit(key) or _unit_below(layout, header.columns[key]) for key in header.numeric
@@ -103,6 +113,9 @@ def read_market(table: Path | Sheet) -> MarketTable:
         periods.of_bid,
         periods.labels,
         periods.times,
+        periods.hours,
+        zone,
+        zones,
         market_units(place, stated),
     )
 
