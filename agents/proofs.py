@@ -2,6 +2,8 @@
 
 A proof must cancel entry by entry, so it holds however far away the points are. A guess from a
 run seldom cancels that well. One that nearly does is polished, and then verified like any other.
+
+The rows of a conic set count as rows, with weights of their own in the dual cones.
 """
 
 from collections.abc import Callable
@@ -10,21 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualprox.comms.matrix import Matrix
 from dualprox.core.arrays import CANCELLED, ROUNDING, Bools, Floats, largest, ratio
 
+from .functions.objective import Objective
 from .functions.terms import SeparableCost
 from .group import Group
 from .scaling import LOOSELY
 from .solvers.minimiser import Minimiser
+from .stacked_rows import StackedRows
 
 # A guess is tried without its entries below these shares of the largest, the sparsest first.
 _CUTS = (0.3, 1e-3, 1e-7, 0.0)
 _POLISHES, _MOST_STEPS = 3, 300
 # A proof has to hold by this share of its sizes, or rounding in the data could be its cause.
 _MARGIN = 1e-9
+# At this accuracy a conic solver's multipliers are well inside their cones, with room for a polish.
+_ROUGHLY = 1e-5
 
-Product = Callable[[Floats, Matrix | None], Floats]
+Product = Callable[[Floats, bool], Floats]
 
 
 class _Sides(NamedTuple):
@@ -54,23 +59,49 @@ class Verifier:
         self._variable_size, self._row_size, self._price_size = (
             np.nan_to_num(each, posinf=1.0) for each in (sizes.variables, sizes.rows, sizes.prices)
         )
+        self.rows, self._objective = StackedRows(group), group.objective.without_conic_sets()
+        self._price_size = self.rows.prices(
+            self._price_size, np.nan_to_num(sizes.gradients, posinf=1.0)
+        )
+        in_sets = np.ones(len(self.rows.rhs) - self.rows.owned)
+        self._row_size = np.append(self._row_size, in_sets)
 
-    def infeasibility(self, guess: Floats, x: Floats) -> Floats | None:
-        """A y with y'(A z - b) > 0 for every z in the sets (Farkas). x is any point of them."""
-        exchange, guess = self.group.exchange, self._equal_on_parts(guess)
-        size = np.abs(self.group.project(guess)) / self.group.scaling.units.rows
+    def infeasibility(
+        self, guess: Floats, x: Floats, in_sets: Floats | None = None
+    ) -> Floats | None:
+        """A y with y'(A z - b) > 0 for every z in the sets (Farkas). x is any point of them.
+
+        The weights of the conic rows follow it. `in_sets` is a guess at those, if there is one.
+        """
+        rows, guess = self.rows, self._equal_on_parts(guess)
+        if in_sets is None:
+            in_sets = self._supports(self.group.exchange.pull(self.group.project(guess)), x)
+        size = np.abs(np.append(self.group.project(guess), in_sets)) * rows.lengths()
         return self._search(
-            guess,
+            np.append(guess, in_sets),
             size,
             lambda y: self._farkas(y, x),
-            _Sides(exchange.pull, exchange.push, np.asarray),
+            _Sides(rows.pull, rows.push, np.asarray),
         )
+
+    def _supports(self, slope: Floats, x: Floats) -> Floats:
+        """Multipliers of the conic rows that hold against a slope, or show that a set is empty."""
+        if self.rows.conic is None:
+            return np.zeros(0)
+        sets = self.group.objective.set_part()
+        weight = self._far_weights(sets, slope)
+        project = Minimiser(sets, weight, _ROUGHLY)
+        for _ in range(_POLISHES):
+            x = project(slope - weight * x)
+        found = project.set_multipliers
+        assert found is not None
+        return found
 
     def ray(self, guess: Floats) -> Floats | None:
         """A direction that stays in the sets, keeps the rows, and lowers the cost for ever."""
-        exchange, size = self.group.exchange, np.abs(guess) / self.group.scaling.units.variables
+        rows, size = self.rows, np.abs(guess) / self.group.scaling.units.variables
         return self._search(
-            guess, size, self._recession, _Sides(exchange.push, exchange.pull, self._agent_means)
+            guess, size, self._recession, _Sides(rows.push, rows.pull, self._agent_means)
         )
 
     def _search(
@@ -95,9 +126,8 @@ class Verifier:
 
     def _farkas(self, guess: Floats, x: Floats) -> _Trial:
         group, box = self.group, self.group.objective.elementwise
-        y = group.project(guess)
-        slope = group.exchange.pull(y)
-        terms = group.exchange.pull(np.abs(y), group.matrix.absolute)
+        y = self.rows.project(guess)
+        slope, terms = self.rows.pull(y), self.rows.pull(np.abs(y), True)
         x, rest = self._lowest_in_sets(slope, x)
         room = np.where(rest > 0, x - box.lower, box.upper - x)
         is_open = room == np.inf
@@ -105,10 +135,10 @@ class Verifier:
         # To a guess that is a little off, a very wide box is as good as open.
         is_far = room > LOOSELY * self._variable_size
         loss = np.abs(rest) * np.where(is_open, 0.0, room)
-        row_size = np.abs(group.rhs) + _MARGIN / ROUNDING * np.minimum(self._row_size, 1)
+        row_size = np.abs(self.rows.rhs) + _MARGIN / ROUNDING * np.minimum(self._row_size, 1)
         margin, far_loss, near_miss, leaking = group.transport.sum(
             slope @ x
-            - y @ group.rhs
+            - y @ self.rows.rhs
             - loss @ ~is_far
             - ROUNDING * (terms @ np.abs(x) + np.abs(y) @ row_size),
             loss @ is_far,
@@ -123,14 +153,10 @@ class Verifier:
 
         For sets that are more than a box, long steps along -slope end where little is left.
         """
-        sets, rest = self.group.objective.set_part(), slope.copy()
+        sets, rest = self._objective.set_part(), slope.copy()
         if not sets.batches:
             return x, rest
-        weight, x = np.ones(len(x)), x.copy()
-        for batch in sets.batches:
-            far = 10 * LOOSELY * self._variable_size[batch.index]
-            pull = (np.abs(slope[batch.index]) * far).max(axis=1, keepdims=True)
-            weight[batch.index] = np.where(pull > 0, pull / far**2, 1.0)
+        weight, x = self._far_weights(sets, slope), x.copy()
         project = Minimiser(sets, weight, CANCELLED)
         for _ in range(2 * _POLISHES):
             landed = project(slope - weight * x)
@@ -142,17 +168,24 @@ class Verifier:
                 x[batch.index] = landed[batch.index]
         return x, rest
 
+    def _far_weights(self, sets: Objective, slope: Floats) -> Floats:
+        """Those at which a proximal step goes far beyond the sizes of x."""
+        weight = np.ones(len(slope))
+        for batch in sets.batches:
+            far = 10 * LOOSELY * self._variable_size[batch.index]
+            pull = (np.abs(slope[batch.index]) * far).max(axis=1, keepdims=True)
+            weight[batch.index] = np.where(pull > 0, pull / far**2, 1.0)
+        return weight
+
     def _recession(self, guess: Floats) -> _Trial:
         group = self.group
-        ray, slope, has_logarithm = group.objective.recession(guess)
-        change = group.exchange.push(ray)
-        terms = group.exchange.push(np.abs(ray), group.matrix.absolute)
-        broken = np.abs(group.project(change))
-        broken[broken <= CANCELLED * terms] = 0
+        ray, slope, has_logarithm = self._objective.recession(guess)
+        change, terms = self.rows.push(ray), self.rows.push(np.abs(ray), True)
+        broken, owned = self.rows.broken(change, terms), slice(self.rows.owned)
         if group.has_transfers:  # they are free, so only the sum of a shared row's parts counts
-            total, size = group.shared_totals(change, terms)
+            total, size = group.shared_totals(change[owned], terms[owned])
             cancels = np.abs(total) <= CANCELLED * size
-            broken[group.is_spread] *= ~cancels[group.shared_row[group.is_spread]]
+            broken[owned][group.is_spread] *= ~cancels[group.shared_row[group.is_spread]]
         cost_terms = np.abs(group.objective.elementwise.linear) @ np.abs(ray) + abs(slope)
         slope, charge, logarithms = group.transport.sum(
             slope + _MARGIN * cost_terms, broken @ self._price_size, has_logarithm
@@ -167,23 +200,23 @@ class Verifier:
         This is conjugate gradients on the normal equations, with each product over its terms.
         """
         total, (times, transposed, allowed) = self.group.transport.sum, sides
-        weight = marked * ratio(1.0, times(np.abs(vector), self.group.matrix.absolute))
-        factor, residual = np.ones(len(vector)), -weight * times(vector, None)
+        weight = marked * ratio(1.0, times(np.abs(vector), True))
+        factor, residual = np.ones(len(vector)), -weight * times(vector, False)
         direction, last_square = np.zeros(len(vector)), np.inf
         for _ in range(_MOST_STEPS):
-            descent = allowed(vector * transposed(weight * residual, None))
+            descent = allowed(vector * transposed(weight * residual, False))
             square, left = total(descent @ descent, residual @ residual)
             if not (left > ROUNDING**2 and square > 0):
                 break
             direction, last_square = descent + square / last_square * direction, square
-            change = weight * times(vector * direction, None)
+            change = weight * times(vector * direction, False)
             length = square / total(change @ change)[0]
             factor, residual = factor + length * direction, residual - length * change
         return np.asarray(vector * factor * (np.abs(factor) > _MARGIN))
 
     def _agent_means(self, change: Floats) -> Floats:
         """An agent with a matrix of its own scales its ray as a whole, which keeps that a ray."""
-        for batch in self.group.objective.batches:
+        for batch in self._objective.batches:
             if not all(isinstance(term, SeparableCost) for term in batch.terms):
                 change[batch.index] = change[batch.index].mean(axis=1, keepdims=True)
         return change

@@ -7,8 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from dualprox.comms.messages.path import Path
-from dualprox.core.arrays import Floats, ratio
+from dualprox.core.arrays import Bools, Floats, ratio
 
+from .functions.elementwise import Separable
 from .functions.objective import Objective
 from .group import Group
 from .scaling import LOOSELY
@@ -19,6 +20,8 @@ SWEEP_FROM, _BLOCK = 100_000, 2**15
 # The matrix entries that NumPy visits in about the time that compiled kernels take to load.
 COMPILE_AFTER = 300_000_000
 _LAST_BITS = 5e-16
+# This many times the usual proximal weight all but holds a variable in place.
+_HOLD = 1e8
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,13 @@ class ProximalResponse:
         self._gradient_size = np.nan_to_num(group.scaling.sizes.gradients, posinf=1.0)
 
     @cached_property
+    def _is_conic(self) -> Bools:
+        marked = np.zeros(self.group.objective.size, dtype=bool)
+        for index, _ in self.group.objective.conic_batches:
+            marked[index] = True
+        return marked
+
+    @cached_property
     def _within_sets(self) -> Minimiser:
         return Minimiser(self.group.objective, self._weight, self._accuracy)
 
@@ -99,8 +109,9 @@ class ProximalResponse:
         slope = price
         if rows := group.objective.conic_rows:
             if set_multipliers is None:
-                self._within_sets(price - self._weight * start)
+                origin = self._within_sets(price - self._weight * start)
                 set_multipliers = self._within_sets.set_multipliers
+                start = np.where(self._is_conic, origin, start)
             assert set_multipliers is not None
             set_multipliers = rows.admissible(set_multipliers)
             slope = price + rows.matrix.T @ set_multipliers
@@ -110,6 +121,14 @@ class ProximalResponse:
         weight = np.minimum(self._weight, heaviest)
         self.minimise.weigh(weight)
         x = self.minimise(slope - weight * start)
+        if rows:
+            # Only a move to a bound or a kink is needed. Any other might leave the cones.
+            is_free = Separable(group.objective.elementwise, None).is_free(x)
+            weight = np.where(
+                is_free & self._is_conic, np.minimum(heaviest, _HOLD * weight), weight
+            )
+            self.minimise.weigh(weight)
+            x = self.minimise(slope - weight * start)
         # A move in the last bits is rounding, and shows no gradient.
         move = np.where(np.abs(start - x) > _LAST_BITS * np.abs(start), start - x, 0.0)
         found = Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)

@@ -4,7 +4,7 @@ The iterates of such a problem run off, and their displacement is a guess at the
 reported until agents/proofs.py has verified it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from dualprox.core.wording import listed
 from dualprox.problems.problem import Candidate, Problem
 
 from .signals import Timekeeper
+from .solution import cone_multipliers
 from .stopping import Monitor, Residuals
 
 _FIRST_LOOK, _MOST_BETWEEN_LOOKS = 30, 2000
@@ -34,6 +35,7 @@ class Certificate:
     constraints: list[str]
     agents: list[str]
     cause: str = ""  # a sentence in the problem's own terms, if its kind has one
+    cones: dict[str, list[int]] = field(default_factory=dict)  # agent -> the rows of its set in it
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ class Certifier:
         return self._test_history(k, method.theta, residuals) if k >= self._next_look else None
 
     def _test_guess(self, guess: Displacement, residuals: Residuals) -> Certificate | None:
-        if guess.theta is not None and (proof := self._infeasible(guess.theta, residuals)):
+        if guess.theta is not None and (
+            proof := self._infeasible(guess.theta, residuals, guess.set_multipliers)
+        ):
             return proof
         if guess.x is None:
             return None
@@ -119,7 +123,7 @@ class Certifier:
         self._next_look = k + min(k // 4, _MOST_BETWEEN_LOOKS)
         last, self._last = self._last, _Look(k, theta.copy(), residuals)
         if last is None:
-            return None
+            return self._empty_set(residuals)
         stalled = not self._was_feasible and residuals.residual > last.residuals.residual / 2
         if stalled and (proof := self._infeasible(theta - last.theta, residuals)):
             return proof
@@ -129,6 +133,15 @@ class Certifier:
         if not self._was_feasible and (self._ray or (stalled and self._escaping(k, theta, last))):
             return self._seek_feasible_point(2 * (k - last.k))
         return self._ray
+
+    def _empty_set(self, residuals: Residuals) -> Certificate | None:
+        """Nothing runs off where an agent's own cones have no point. Its solver just fails."""
+        if (
+            self._was_feasible
+            or not self.group.transport.max(bool(self.group.objective.conic_batches))[0]
+        ):
+            return None
+        return self._infeasible(np.zeros(len(self.group.rhs)), residuals)
 
     def _seek_feasible_point(self, rounds: int) -> Certificate | None:
         """A ray proves nothing without a feasible point to start from."""
@@ -143,11 +156,21 @@ class Certifier:
         now, before = self.group.transport.max(largest(theta), largest(last.theta))
         return k > 4 * _FIRST_LOOK and now - before > 0.4 * before * (k - last.k) / k
 
-    def _infeasible(self, guess: Floats, residuals: Residuals) -> Certificate | None:
-        if (y := self._verifier.infeasibility(guess, residuals.evaluation.x)) is None:
+    def _infeasible(
+        self, guess: Floats, residuals: Residuals, in_sets: Floats | None = None
+    ) -> Certificate | None:
+        if (found := self._verifier.infeasibility(guess, residuals.evaluation.x, in_sets)) is None:
             return None
-        rows = self._name_rows(np.abs(y) / self.group.scaling.units.rows)
-        return Certificate("infeasible", rows, [], self._blame_bounds(self.group.exchange.pull(y)))
+        group, (y, in_sets) = self.group, np.split(found, [len(guess)])
+        rows = self._name_rows(np.abs(y) / group.scaling.units.rows)
+        cause = self._blame_bounds(group.exchange.pull(y))
+        return Certificate("infeasible", rows, [], cause, self._name_set_rows(in_sets))
+
+    def _name_set_rows(self, in_sets: Floats) -> dict[str, list[int]]:
+        mine = cone_multipliers(self.group, in_sets).items()
+        used = [(name, np.flatnonzero(y).tolist()) for name, y in mine if y.any()]
+        everyone = self.group.transport.all_gather(used[:_MOST_NAMES])
+        return dict(sorted(item for items in everyone for item in items)[:_MOST_NAMES])
 
     def _unbounded(self, guess: Floats) -> Certificate | None:
         if (ray := self._verifier.ray(guess)) is None:

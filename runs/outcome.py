@@ -79,7 +79,8 @@ def _hints(setup: Setup, verdict: Verdict, totals: Totals) -> list[str]:
 def _proof(certificate: Certificate | None) -> dict[str, Any]:
     if certificate is None:
         return {}
-    return {"certificate": Fields(constraints=certificate.constraints, agents=certificate.agents)}
+    named = Fields(constraints=certificate.constraints, agents=certificate.agents)
+    return {"certificate": Fields(named, cones=certificate.cones) if certificate.cones else named}
 
 
 def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
@@ -120,6 +121,8 @@ def _message(setup: Setup, verdict: Verdict) -> str:
 
 
 def _failure(proof: Certificate) -> str:
+    if proof.status == "infeasible" and proof.cones and not proof.constraints:
+        return f"No point lies in the set of {listed(list(proof.cones))}. Relax one of its rows."
     if proof.status == "infeasible":
         unmet = f"Within the agents' own limits, nothing satisfies {listed(proof.constraints)}."
         return f"{proof.cause} {unmet}".lstrip()

@@ -102,4 +102,19 @@ def central(scenario):
         shared[row["name"]] = total == row["equals"] if "equals" in row else total <= row["at_most"]
     problem = cp.Problem(cp.Minimize(cost), [*own, *shared.values()])
     problem.solve(solver="CLARABEL")
-    return problem, {name: -row.dual_value for name, row in shared.items()}
+    solved = problem.status == "optimal"
+    return problem, {name: -row.dual_value for name, row in shared.items() if solved}
+
+
+def moved_problem(seed, kinds=KINDS):
+    """With costs or right-hand sides moved at random, which gives all three outcomes."""
+    rng, scenario = np.random.default_rng(seed), random_problem(seed, kinds)
+    for agent in scenario["agents"]:
+        if seed % 3 == 0:
+            agent["cost"]["linear"] += 3 * rng.standard_normal(agent["size"])
+        elif seed % 3 == 1:
+            agent["set"] |= {"lower": -3.0, "upper": 3.0}
+        elif rng.random() < 0.5:
+            agent["set"]["offset"] += 2 * rng.standard_normal(len(agent["set"]["offset"]))
+    scenario["shared"][0]["equals"] += 20 * (seed % 3 == 1) * rng.standard_normal()
+    return scenario

@@ -10,15 +10,21 @@ from dualprox.core.arrays import Floats, Ints
 from .objective import Objective
 from .program import Builder, QuadraticProgram
 
-__all__ = ["QuadraticProgram", "canonicalise", "outside_program"]
+__all__ = ["QuadraticProgram", "canonicalise", "outside_program", "semidefinite_variable"]
 
 
 def outside_program(objective: Objective) -> int | None:
-    """An entry of x whose terms are not all linear, quadratic or polyhedral, if there is one."""
+    """An entry of x with a term that the program cannot hold, which is one of a user's own."""
     for batch in objective.batches:
-        if not all(term.fits_program and not term.needs_cones for term in batch.terms):
+        if not all(term.fits_program for term in batch.terms):
             return int(batch.index[0, 0])
     return None
+
+
+def semidefinite_variable(objective: Objective) -> int | None:
+    """An entry of x whose agent has a semidefinite cone, if there is one."""
+    found = (int(index[0, 0]) for index, term in objective.conic_batches if term.cones.orders.size)
+    return next(found, None)
 
 
 def canonicalise(objective: Objective) -> QuadraticProgram:

@@ -12,9 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, Ints, spans, starts_of
+from dualprox.core.arrays import Bools, Floats, Ints, spans, starts_of
 
 _ROWS = ("second_order", "semidefinite", "exponential", "power")
+_ROUNDING, _FIRMLY = 1e-14, 1e-10
 
 
 def _none() -> Ints:
@@ -87,14 +88,36 @@ class Cones:
             ]
         return np.maximum(np.nan_to_num(np.concatenate(parts), nan=np.inf), 0.0)
 
-    def dual_shortfall(self, values: Floats) -> Floats:
-        """The same for the dual cones, as a share of each entry. They are linear images of ours."""
+    def hold(self, values: Floats) -> Bools:
+        """For each cone, whether the values lie in it but for their own rounding."""
+        return self.shortfall(values, np.abs(values)) <= _ROUNDING
+
+    def hold_firmly(self, values: Floats) -> Bools:
+        """Whether they would also if the terms that cancel in the test were a little off.
+
+        A proof needs that. (t + 1, t - 1, 2 x) holds x^2 <= t, and a direction that leaves it by
+        one rounding in t would move x by the root of that.
+        """
+        values, heads = values.copy(), starts_of(self.lengths)[:-1]
+        for _, rows, (first, second) in self._matrices():
+            values[rows[:, first == second]] *= 1 - _FIRMLY
+        firm, own = self.hold(values), values[self.second_order]
+        if heads.size:
+            is_long = self.lengths > 1
+            head, beside = own[heads], np.abs(own[heads + is_long]) * is_long
+            own[heads] = own[heads + is_long] = 0
+            room = np.maximum(head - beside - _FIRMLY * head, 0) * (head + beside)
+            firm[: len(heads)] &= np.add.reduceat(own**2, heads) <= room
+        return firm
+
+    def from_dual(self, values: Floats) -> Floats:
+        """A linear map that takes the dual cones onto these."""
         image = values.copy()
         u, v, w = _triples(values, self.exponential)
         image[self.exponential] = np.column_stack([-v, -u, np.e * w]).ravel()
         image[self.power[0::3]] /= self.exponents
         image[self.power[1::3]] /= 1 - self.exponents
-        return self.shortfall(image, np.abs(image))
+        return image
 
     def _semidefinite(self, values: Floats, unit: Floats) -> Floats:
         """The diagonal rises, each entry in its own unit."""

@@ -11,7 +11,7 @@ from dualprox.core.arrays import Bools, Floats, Ints, ratio, spans, starts_of
 from .cones import Cones
 from .matrices import Matrices
 from .program import Builder
-from .terms import LEVEL, Term
+from .terms import Term
 
 
 @dataclass
@@ -44,10 +44,11 @@ class ConicRows:
         off[self.cones.rows] = np.repeat(self.cones.shortfall(values, unit), self.cones.sizes)
         return off
 
-    def admissible(self, y: Floats) -> Floats:
+    def admissible(self, y: Floats, firmly: bool = False) -> Floats:
         """y, with 0 for every row or cone in which it is not a multiplier, up to rounding."""
         wrong = ~self.is_zero & (y > 0)
-        wrong[self.cones.rows] = np.repeat(self.cones.dual_shortfall(-y) > 1e-14, self.cones.sizes)
+        test = self.cones.hold_firmly if firmly else self.cones.hold
+        wrong[self.cones.rows] = np.repeat(~test(self.cones.from_dual(-y)), self.cones.sizes)
         return np.where(wrong, 0.0, y)
 
 
@@ -107,11 +108,6 @@ class Conic(Term):
         builder.entries(row[listed.row], x.ravel()[listed.col], listed.data)
         builder.cones(flat.cones.renumbered(row))
         builder.mark_set_rows(row)
-
-    def recession(self, direction: Floats) -> Floats:
-        flat, direction = self.flat, direction.ravel()
-        off = flat.shortfall(self.matrix @ direction, flat.absolute @ np.abs(direction))
-        return np.where((off > LEVEL).reshape(self.offset.shape).any(axis=1), np.inf, 0.0)
 
     def width(self) -> Floats:
         """How far the flat faces, and the balls, lie from the origin along each axis.

@@ -47,6 +47,7 @@ class Displacement:
 
     x: Floats | None = None
     theta: Floats | None = None
+    set_multipliers: Floats | None = None  # for the conic rows, to go with theta
 
 
 @dataclass(frozen=True)

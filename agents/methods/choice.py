@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..coupling import Coupling
-from ..functions.canonical import outside_program
+from ..functions.canonical import outside_program, semidefinite_variable
 from ..functions.costs import Logistic
 from ..functions.penalties import Hinge
 from ..functions.sets import Budget
@@ -42,7 +42,8 @@ def choose(group: Group, circumstances: Circumstances) -> str:
         return "admm" if circumstances.waiting < cost else "asyn-admm"
     if slow and not circumstances.keeps_apart and _newton_applies(group):
         return "newton"
-    if _agrees_on_a_classifier(group):
+    # Each of a conic agent's steps is a whole solve, and admm needs the fewest.
+    if _agrees_on_a_classifier(group) or _anywhere(group, group.objective.conic_batches):
         return "admm"
     # Among overlapping rows, limits make the dual flat in places, and momentum then crawls.
     return "fast-dpg" if curved and not (overlapping and _has_limits(group)) else "pdhg"
@@ -72,7 +73,7 @@ def _newton_applies(group: Group) -> bool:
     """Whether it takes the terms, and a step is affordable."""
     if group.has_transfers or _anywhere(group, outside_program(group.objective) is not None):
         return False
-    if too_large(group):
+    if too_large(group) or _anywhere(group, semidefinite_variable(group.objective) is not None):
         return False
     is_sparse = group.part.facts.sparse_factors
     return is_sparse or factorisation_work(group, Coupling.of(group)) <= _MOST_WORK

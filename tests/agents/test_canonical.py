@@ -37,5 +37,5 @@ def test_the_program_has_the_objectives_minimum(seed):
     assert least == pytest.approx(objective.value(z.value[: objective.size]), abs=1e-6)
 
 
-def test_a_ball_cannot_be_lifted():
-    assert outside_program(uncoupled(0, **{**QUADRATIC, "sets": ["ball"]})[1]) == 0
+def test_a_ball_becomes_a_cone():
+    assert canonicalise(uncoupled(0, **{**QUADRATIC, "sets": ["ball"]})[1]).cones.lengths.size

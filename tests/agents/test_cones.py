@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from conic_judge import KINDS, central, random_problem
+from conic_judge import KINDS, central, moved_problem, random_problem
+from convex_judge import Judge, in_other_units, random_scenario
+from threads import on_threads
 
 import dualprox
+from dualprox.runs.run import Job, run
 
 
 def assert_multipliers_balance(scenario, result):
@@ -45,3 +48,41 @@ def test_cones_that_do_not_fit_their_rows_are_refused(keys, words):
     agent = {"name": "a", "set": {"type": "cones", "matrix": np.eye(3), **keys}}
     with pytest.raises(dualprox.InputError, match=words):
         dualprox.solve({"agents": [agent]})
+
+
+def solve(scenario, ranks=1, method="newton", most=60, **job):
+    overrides = {"method": method, "stop.max_iterations": most}
+    return on_threads(ranks, lambda transport: run(Job(scenario, overrides, **job), transport))[0]
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_newton_has_clarabels_verdict_in_at_most_twice_its_steps(seed):
+    scenario = moved_problem(seed)
+    problem, prices = central(scenario)
+    result = solve(scenario, 1 + seed % 2)
+    assert result.status == problem.status.replace("optimal", "solved")
+    assert result.iterations <= 2 * problem.solver_stats.num_iters
+    assert not result.warnings
+    if prices:
+        assert result.objective == pytest.approx(problem.value, rel=1e-6)
+        assert result.prices["balance"] == pytest.approx(prices["balance"][0], abs=1e-3)
+        assert_multipliers_balance(scenario, result)
+
+
+def test_the_steps_are_the_same_on_any_ranks_and_after_a_checkpoint(tmp_path):
+    scenario = random_problem(3)
+    alone, apart = solve(scenario), solve(scenario, 3)
+    assert solve(scenario, 2, most=4, out=tmp_path).status == "iteration_limit"
+    resumed = solve(None, 3, out=tmp_path, resume=True)
+    for other in (apart, resumed):
+        assert (other.status, other.iterations) == ("solved", alone.iterations)
+        assert other.x == pytest.approx(alone.x, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_newton_takes_the_whole_catalogue_in_units_a_hundred_apart(seed):
+    scenario = random_scenario(seed)
+    result = solve(in_other_units(scenario, seed, 10.0)[0], 1 + seed % 2)
+    assert (result.status, result.warnings) == ("solved", [])
+    unscaled = solve(scenario)
+    assert unscaled.objective == pytest.approx(Judge(scenario).solve().objective, rel=1e-6)

@@ -167,8 +167,9 @@ def test_after_a_stall_pdhg_goes_on_and_the_result_says_so(monkeypatch, tmp_path
 
 
 def test_refusals_name_the_cause_and_what_to_use(monkeypatch):
-    with pytest.raises(dualprox.InputError, match=r"newton needs .* of '\w+' are not\. Use admm"):
-        newton("bandwidth")
+    matrix = {"name": "a", "set": {"type": "cones", "matrix": np.eye(3), "semidefinite": [2]}}
+    with pytest.raises(dualprox.InputError, match=r"newton needs .* of 'a' are not\. Use admm"):
+        newton({"agents": [matrix]})
     monkeypatch.setattr(size, "MOST_CURVATURE", 1)
     with pytest.raises(dualprox.InputError, match=r"coordinator would get .* use admm or pdhg"):
         newton("market", 2)

@@ -1,6 +1,6 @@
 """ADMM's local step: each agent minimises its cost + the sum of rho/2 (piece - z)^2.
 
-An agent with rows of its own, as constraints or as a polyhedron, whose terms make a quadratic
+An agent with rows of its own, as constraints or as a polyhedron, whose terms fit the sparse
 program, solves that program with those rows in it, and has one piece in each other row. For any
 other agent each entry of A is a piece, so that the step is the batched prox, whatever its terms.
 """
@@ -20,7 +20,7 @@ from ...coupling import Coupling
 from ...functions.canonical import canonicalise, outside_program
 from ...functions.polyhedron import Polyhedron
 from ...group import Group
-from ...solvers.minimiser import Minimiser
+from ...solvers.minimiser import Minimiser, program_solver
 
 # One row, such as a bus's balance, does not repay a solver for each agent.
 _FEWEST_INNER_ROWS = 2
@@ -34,8 +34,6 @@ class _WholeAgent:
     def __init__(self, group: Group, variables: Ints, block: Any, inner: Bools, accuracy: float):
         """`block` holds its entries, and `inner` marks the owned rows that are its alone."""
         from scipy.sparse import block_array, csr_array, eye_array
-
-        from ...solvers.qp import QpSolver
 
         rows, place = np.unique(block.row, return_inverse=True)
         matrix = csr_array((block.data, (place, block.col)), shape=(len(rows), len(variables)))
@@ -51,7 +49,7 @@ class _WholeAgent:
             np.append(zeros, np.where(sign > 0, -np.inf, rhs)),
             np.append(zeros, np.where(sign < 0, np.inf, rhs)),
         )
-        self.solver: QpSolver = QpSolver(program, accuracy)
+        self.solver = program_solver(program, accuracy)
         self._zeros = np.zeros(size)
         self.weigh(1 / (matrix[~own] ** 2).sum(axis=1))
         self.solve(zeros)

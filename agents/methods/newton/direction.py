@@ -5,14 +5,16 @@ With s the bounds' slacks, m their multipliers, and B z - l the distances from t
     H dz + A'dy - B'dm = -(H z + c + A'y - B'm)      the dual residual
     A dz               = b - A z                     the primal residual
     ds - B dz          = B z - l - s                 the bounds' residual
-    m ds + s dm        = target - s m                complementarity
+    ds + M dm          = aim                         complementarity, as in cones/base.py
 
-The last two give ds and dm from dz, which leaves the system in kkt.py with D = B'(m / s)B. The
+For a bound M is s / m, and the last two give ds and dm from dz, so D = B'(m / s)B in kkt.py. A row
+in a cone has A dz - ds on its left, and dm = -dy, so there the last one gives ds from dy. The
 targets are those of Mehrotra, "On the implementation of a primal-dual interior point method", 1992.
 Each solve takes a round trip, and so does the look at its step lengths.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +25,14 @@ from .kkt import Kkt
 from .point import Point
 from .regularisation import Errors, Regularisation
 
+# A step goes this share of the way to the boundary; the second where the predictor is near exact.
+_USUAL_SHARE, _BOLDEST_SHARE = 0.995, 0.9999
 # The corrector is refined while it would leave more than this share of a residual.
 _GOOD_ENOUGH, _MOST_REFINEMENTS = 0.05, 2
 # After a predictor shorter than this, its second-order term is no guide.
-_SHORT = 0.1
+SHORT = 0.1
 # Far below any tolerance, and far above underflow.
-_LEAST_MU = 1e-40
+LEAST_MU = 1e-40
 
 
 @dataclass(frozen=True)
@@ -47,28 +51,41 @@ class Direction:
         return float(np.max([self.rows.relative, self.variables.relative]))
 
 
+class Corrector(NamedTuple):
+    """A solution of the equations with the residuals times `factor`, and with this aim."""
+
+    mu: float
+    centring: float
+    dz: Floats
+    dy: Floats
+    factor: float
+    aim: Floats
+
+
 class Equations:
-    """Newton's equations at one point, with the bounds' slacks and multipliers eliminated."""
+    """Newton's equations at one point, with the slacks and their multipliers eliminated."""
 
     def __init__(self, form: StandardForm, kkt: Kkt, point: Point) -> None:
         self.form, self.kkt, self.point = form, kkt, point
         self._dual_residual = form.dual_residual(point)
-        self._primal_residual = form.rhs - form.matrix @ point.z
-        self._bound_residual = form.bounds.distances(point.z) - point.slack
-        self._barrier = form.bounds.by_variable(point.multiplier / point.slack)
+        self._primal_residual = form.primal_residual(form.rhs, point)
+        self._cones, bounds = form.cones.at(point.slack, point.multiplier), form.cones.bounds
+        self._bound_residual = form.bounds.distances(point.z) - point.slack[bounds]
+        self._stiffness = point.multiplier[bounds] / point.slack[bounds]
+        self._barrier = form.bounds.by_variable(self._stiffness)
+        self._variable_share, self._row_share = form.regularisation_shares(point)
 
     def solve(self, weights: Regularisation) -> tuple[Direction, Direction]:
         """The corrector as first solved, and after refinement towards no regularisation."""
-        form = self.form
-        self.kkt.factorise(self._barrier + weights.primal, weights.dual)
-        mu, centring, target = self._predict()
-        right = self._right_side(target)
-        dz, dy = self.kkt.solve(right, self._primal_residual)
+        form, diagonal = self.form, self._barrier + weights.primal * self._variable_share
+        self.kkt.factorise(diagonal, weights.dual, self._cones.entries(), self._row_share)
+        mu, centring, dz, dy, factor, aim = self._corrector()
+        right = self._right_sides(factor, aim)[0]
         tried: list[Direction] = []
         while True:
             dual = right - form.hessian @ dz - self._barrier * dz - form.transposed @ dy
-            primal = self._primal_residual - form.matrix @ dz
-            move = self._completed(dz, dy, target)
+            move = self._completed(dz, dy, factor, aim)
+            primal = form.primal_residual(factor * self._primal_residual, move)
             figures = self._figures(move, primal, dual, weights, mu)
             tried.append(Direction(move, mu, centring, *figures))
             if len(tried) > 1 and not tried[-1].error < tried[-2].error:
@@ -78,33 +95,45 @@ class Equations:
             more_z, more_y = self.kkt.solve(dual, primal)
             dz, dy = dz + more_z, dy + more_y
 
-    def _predict(self) -> tuple[float, float, Floats]:
-        """mu, the share of it to keep, and what each slack times multiplier should aim at."""
+    def advance(self, direction: Direction) -> Point:
+        """The next point."""
+        share = min(max(_USUAL_SHARE, 1 - direction.centring), _BOLDEST_SHARE)
+        primal, dual = (share / np.maximum(direction.inverse_steps, share)).tolist()
+        return self.point.moved(direction.move, primal, dual)
+
+    def _corrector(self) -> Corrector:
+        """A predictor aims at mu = 0, and shows what share of mu to keep."""
         _, _, slack, multiplier = self.point
-        move = self._completed(*self.kkt.solve(self._right_side(0.0), self._primal_residual), 0.0)
+        move = self._completed(*self._solved(1.0, -slack), 1.0, -slack)
         products = [a @ b for b in (multiplier, move.multiplier) for a in (slack, move.slack)]
         totals, inverse_steps = self.kkt.coordinator.reduce(products, self._inverse_steps(move))
         primal, dual = (1 / np.maximum(inverse_steps, 1)).tolist()
         predicted = totals @ [1, primal, dual, primal * dual]
         centring = float(np.clip(predicted / totals[0], 0.01, 1)) ** 3 if totals[0] else 0.0
-        trust = min(primal, dual) if min(primal, dual) < _SHORT else 1.0
-        mu = float(totals[0]) / self.form.bound_count
-        return mu, centring, max(centring * mu, _LEAST_MU) - trust * move.slack * move.multiplier
+        trust = min(primal, dual) if min(primal, dual) < SHORT else 1.0
+        mu = float(totals[0]) / self.form.degree
+        aim = self._cones.aim(max(centring * mu, LEAST_MU), trust * move.slack, move.multiplier)
+        return Corrector(mu, centring, *self._solved(1.0, aim), 1.0, aim)
 
-    def _right_side(self, target: Floats | float) -> Floats:
-        bounds, (_, _, slack, multiplier) = self.form.bounds, self.point
-        change = (target - multiplier * (slack + self._bound_residual)) / slack
-        return bounds.by_variable(bounds.side * change) - self._dual_residual
+    def _solved(self, factor: float, aim: Floats) -> tuple[Floats, Floats]:
+        return self.kkt.solve(*self._right_sides(factor, aim))
 
-    def _completed(self, dz: Floats, dy: Floats, target: Floats | float) -> Point:
-        _, _, slack, multiplier = self.point
-        d_slack = self.form.bounds.inward(dz) + self._bound_residual
-        return Point(dz, dy, d_slack, (target - multiplier * (slack + d_slack)) / slack)
+    def _right_sides(self, factor: float, aim: Floats) -> tuple[Floats, Floats]:
+        form, rows = self.form, factor * self._primal_residual
+        change = self._stiffness * (aim[form.cones.bounds] - factor * self._bound_residual)
+        rows[form.cone_rows] += aim[form.cones.on_rows]
+        return form.bounds.by_variable(
+            form.bounds.side * change
+        ) - factor * self._dual_residual, rows
+
+    def _completed(self, dz: Floats, dy: Floats, factor: float, aim: Floats) -> Point:
+        form = self.form
+        ds = form.bounds.inward(dz) + factor * self._bound_residual
+        dm = np.append(self._stiffness * (aim[form.cones.bounds] - ds), -dy[form.cone_rows])
+        return Point(dz, dy, np.append(ds, aim[form.cones.on_rows] - self._cones.times(dm)), dm)
 
     def _inverse_steps(self, move: Point) -> list[float]:
-        """The largest share of a slack, and of a multiplier, that a full step would use up."""
-        shares = move.slack / self.point.slack, move.multiplier / self.point.multiplier
-        return [-each.min(initial=0) for each in shares]
+        return self._cones.inverse_steps(move.slack, move.multiplier)
 
     def _figures(
         self, move: Point, primal: Floats, dual: Floats, weights: Regularisation, mu: float
@@ -112,8 +141,10 @@ class Equations:
         """From what a full step would leave of the two residuals. This is one round trip."""
         ours, inner = self.form.is_ours, self.form.inner
         # For each side: the residual, what is left of it, and the part of that which is rounding.
-        rows = np.array([self._primal_residual, primal, primal + weights.dual * move.y * ours])
-        variables = self._dual_residual, dual, dual - weights.primal * move.z
+        rows = np.array(
+            [self._primal_residual, primal, primal + weights.dual * self._row_share * move.y * ours]
+        )
+        variables = self._dual_residual, dual, dual - weights.primal * self._variable_share * move.z
         z, y = (self.point.z, move.z), (self.point.y[ours], move.y[ours])
         squares = [each @ each for each in (*rows[:, :inner], *z, *variables, *y)]
         totals, inverse_steps = self.kkt.coordinator.compare(

@@ -22,7 +22,7 @@ _LEVELLING_SOLVES = 3
 
 
 class FeasibilitySearch:
-    """`guess` is a theta that may prove the problem infeasible, once the search has one."""
+    """`guess` is a y that may prove the problem infeasible, once the search has one."""
 
     def __init__(self, run: InteriorPoint) -> None:
         self._negligible = _FAR_BELOW * run.progress.lowest_primal
@@ -39,7 +39,8 @@ class FeasibilitySearch:
         shares = [(y * y) @ self._form.is_ours, slack @ multiplier]
         square, products = method.kkt.coordinator.reduce(shares)[0].tolist()
         if products < _CLEAR * square:
-            self.guess = self._form.theta_at(self._levelled(y))
+            # Inside the cones y is safe from rounding, which a levelled one would not be.
+            self.guess = y if self._form.has_cones else self._levelled(y)
         is_feasible = square + products <= self._negligible**2
         is_final = products < _FINAL * square and method.progress.steps > 2
         self.is_over = is_feasible or is_final or method.progress.has_stalled
@@ -50,7 +51,7 @@ class FeasibilitySearch:
         is_open = np.isinf(np.where(form.transposed @ y > 0, form.lower, form.upper))
         weights = np.where(is_open, _LIGHT, _HEAVY)
         is_open[self._size :] = False  # the violations, whose cost measures what is nearest
-        kkt.factorise(weights, _LIGHT)
+        kkt.factorise(weights, _LIGHT, np.zeros(0))
         for _ in range(_LEVELLING_SOLVES):
             y = y + kkt.solve(-(form.transposed @ y) * is_open, np.zeros(len(y)))[1]
         return y

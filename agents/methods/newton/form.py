@@ -3,9 +3,11 @@
     minimise z'Hz / 2 + linear'z,    subject to    matrix z = rhs,    lower <= z <= upper
 
 z is x and the variables of the program, less whatever is fixed, and a slack for each inequality.
+On the `cone_rows`, matrix z - rhs is not 0 but lies in the cones.
 """
 
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from dualprox.core.arrays import Floats, Ints
 from ...functions.canonical import QuadraticProgram, canonicalise
 from ...group import Group
 from ...scaling import FAR
+from .cones.product import Product, slack_order, turning
 from .coordinator import Coordinator
 from .point import Bounds, Point
 from .units import Scales, program_units
@@ -27,7 +30,7 @@ class StandardForm:
 
     def __init__(self, group: Group, interface: Ints, coordinator: Coordinator) -> None:
         self.group = group
-        program = canonicalise(group.objective)
+        program, self._turning = _turned(canonicalise(group.objective))
         rows, low, high = _all_rows(group, program)
         order = np.concatenate([np.delete(np.arange(len(low)), interface), interface])
         side = np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
@@ -35,11 +38,14 @@ class StandardForm:
         is_far = (np.abs(side) >= FAR * _row_sizes(group, program)) & (low < 0) & (high > 0)
         side[is_far] = 0
         variable_unit, row_unit, cost_unit = program_units(group, program, rows)
+        cone_rows = group.matrix.shape[0] + slack_order(program.cones)
         rows, low, high, side, row_unit = (a[order] for a in (rows, low, high, side, row_unit))
         self._far = np.flatnonzero(is_far[order])
         self.interface, self.inner = len(interface), len(low) - len(interface)
         # Where the rows of the group's matrix now are, and the rows that this rank answers for.
-        self._place = np.argsort(order)[: group.matrix.shape[0]]
+        place = np.argsort(order)
+        self._place, self.cone_rows = place[: group.matrix.shape[0]], place[cone_rows]
+        self._program_rows, self._set_rows = place[group.matrix.shape[0] :], program.set_rows
         self.is_ours = (order < len(group.rhs)) | (order >= group.matrix.shape[0])
 
         is_free = program.lower < program.upper
@@ -57,7 +63,10 @@ class StandardForm:
         self._convert(self.units)
         self.transposed: Any = self.matrix.T.tocsr()
         self.bounds = Bounds(self.lower, self.upper)
-        self.bound_count = max(1.0, coordinator.reduce([len(self.bounds.value)])[0].item())
+        self.cones = Product(len(self.bounds.value), program.cones)
+        (degree,), (most_rows,) = coordinator.reduce([self.cones.degree], [len(self.cone_rows)])
+        # Over all ranks.
+        self.degree, self.has_cones = max(1.0, float(degree)), bool(most_rows)
 
         # Keys for a checkpoint, which go with an agent to whichever rank hosts it.
         owner = group.variable_owner()
@@ -97,7 +106,23 @@ class StandardForm:
 
     def dual_residual(self, point: Point) -> Floats:
         slopes = self.hessian @ point.z + self.linear + self.transposed @ point.y
-        return np.asarray(slopes - self.bounds.by_variable(self.bounds.side * point.multiplier))
+        held = self.bounds.side * point.multiplier[self.cones.bounds]
+        return np.asarray(slopes - self.bounds.by_variable(held))
+
+    def primal_residual(self, rhs: Floats, point: Point) -> Floats:
+        """What the rows lack of these sides, at a point or after a move."""
+        residual: Floats = rhs - self.matrix @ point.z
+        residual[self.cone_rows] += point.slack[self.cones.on_rows]
+        return residual
+
+    def regularisation_shares(self, point: Point) -> tuple[Floats | float, Floats | float]:
+        """For each variable and row. No scaling foresees the sizes that a logarithm or a power
+        leads to, and the full weight would hold back what has grown large."""
+        if not self.has_cones:
+            return 1.0, 1.0
+        rows = 1 / np.maximum(np.abs(point.y), 1)
+        rows[self._place] = 1  # these may be interface rows, which have one weight for all
+        return 1 / np.maximum(np.abs(point.z), 1), rows
 
     def _on_x(self, values: Floats, otherwise: Floats | float) -> Floats:
         """From a value for each entry of z to one for each entry of x."""
@@ -121,6 +146,11 @@ class StandardForm:
     def theta_at(self, y: Floats) -> Floats:
         return (y * self.units.row / self.units.cost)[self._place[: len(self.group.rhs)]]
 
+    def set_multipliers_at(self, y: Floats) -> Floats:
+        """For the objective's conic rows."""
+        own = (y * self.units.row / self.units.cost)[self._program_rows]
+        return np.asarray((own if self._turning is None else self._turning @ own)[self._set_rows])
+
     def slopes_on_x(self, slopes: Floats) -> Floats:
         return self._on_x(slopes / (self.units.variable * self.units.cost), 0.0)
 
@@ -130,6 +160,15 @@ class StandardForm:
         y[self.is_ours] = ours
         y[self._place] = self.group.exchange.share(y[self._place[: len(self.group.rhs)]])
         return y
+
+
+def _turned(program: QuadraticProgram) -> tuple[QuadraticProgram, Any]:
+    """With its rows as the cones take them, and the matrix that does that."""
+    if not program.cones.rows.size:
+        return program, None
+    matrix = turning(program.cones, len(program.row_lower))
+    low, high = matrix @ program.row_lower, matrix @ program.row_upper
+    return replace(program, rows=matrix @ program.rows, row_lower=low, row_upper=high), matrix
 
 
 def _all_rows(group: Group, program: QuadraticProgram) -> tuple[Any, Floats, Floats]:

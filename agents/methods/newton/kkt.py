@@ -1,7 +1,8 @@
 """Newton's equations for the whole network, solved rank by rank.
 
-    (H + D) dz + A'dy = f,        A dz - delta dy = r
+    (H + D) dz + A'dy = f,        A dz - (M + delta) dy = r
 
+M is the cones' scaling on their rows, and 0 on the others. Below it is left out.
 Each rank factorises K = [[H + D, A', C'], [A, -delta, 0], [C, 0, -1]], where A is now its inner
 rows, C its part of the interface ones, and delta the dual regularisation. Without the last block,
 the curvature that it sends would be unbounded wherever only a neighbour holds a variable in place,
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dualprox.core.arrays import Floats
+from dualprox.core.arrays import Floats, Ints
 
 from ...ldl import Ldl
 from .coordinator import Coordinator
@@ -38,19 +39,32 @@ class Kkt:
         self._singleton_rows = self._singleton_columns.T.tocsr()
         self._singleton_squares = self._singleton_rows.power(2)
         hessian = form.hessian[self._others][:, self._others]
-        self._upper = _upper_triangle(hessian, form.transposed[self._others])
+        first, second, self._further = form.cones.pattern(form.cone_rows)
+        # The cones' further rows come between the variables and the rows.
+        self._size = len(self._others) + self._further
+        cells = self._size + first, self._size + second
+        self._upper, self._cells = _upper_triangle(
+            hessian, form.transposed[self._others], self._size, cells
+        )
         self._factors = Ldl()
         self._inverse_block: InverseBlock | None = None
         self._unsent: Floats | None = None
         self._delta, self._singleton_pivots = 0.0, np.ones(len(self._singleton))
 
-    def factorise(self, diagonal: Floats, delta: float) -> None:
+    def factorise(
+        self, diagonal: Floats, delta: float, cones: Floats, shares: Floats | float = 1.0
+    ) -> None:
+        """`cones` has the entries of -M."""
         upper, form, pivots = self._upper, self.form, self._hessian_diagonal + diagonal
         self._singleton_pivots = pivots[self._singleton]
         rows = np.repeat([delta, 1.0], [form.inner, form.interface])
+        rows *= shares
         rows += self._singleton_squares @ (1 / self._singleton_pivots)
         # Each column of the upper triangle ends on the diagonal.
-        upper.data[upper.indptr[1:] - 1] = np.concatenate([pivots[self._others], -rows])
+        upper.data[self._cells] = 0
+        further = np.zeros(self._further)
+        upper.data[upper.indptr[1:] - 1] = np.concatenate([pivots[self._others], further, -rows])
+        upper.data[self._cells] += cones
         self._delta, self._unsent = delta, np.zeros((0, 0))
         if not self._factors.factorise(upper):  # the ranks see that the solve is poor
             self._unsent = np.full((form.interface, form.interface), np.nan)
@@ -61,8 +75,9 @@ class Kkt:
 
     def solve(self, f: Floats, r: Floats) -> tuple[Floats, Floats]:
         """dz and dy. On an interface row, r is this rank's piece of the right-hand side."""
-        inner, size, singleton = self.form.inner, len(self._others), f[self._singleton]
-        right = np.concatenate([f[self._others], r[:inner], np.zeros(self.form.interface)])
+        inner, size, singleton = self.form.inner, self._size, f[self._singleton]
+        right = np.zeros(size + len(r))
+        right[: len(self._others)], right[size : size + inner] = f[self._others], r[:inner]
         right[size:] -= self._singleton_rows @ (singleton / self._singleton_pivots)
         both = self._factors.solve(right)
         last = slice(size + inner, None)
@@ -72,21 +87,27 @@ class Kkt:
             right[last] += push
             both = self._factors.solve(right)
         dz, dy = np.empty(len(f)), both[size:]
-        dz[self._others] = both[:size]
+        dz[self._others] = both[: len(self._others)]
         dz[self._singleton] = (singleton - self._singleton_columns @ dy) / self._singleton_pivots
         dy[inner:] = y  # the same on every rank, to the last bit
         return dz, dy
 
 
-def _upper_triangle(hessian: Any, columns: Any) -> Any:
-    """Of K, in compressed columns, with a place for every entry of the diagonal."""
-    size, height = columns.shape
-    above, entries, diagonal = (
-        sparse.triu(hessian, 1, "coo"),
-        columns.tocoo(),
-        np.arange(size + height),
-    )
-    values = np.concatenate([above.data, entries.data, np.ones(size + height)])
-    first = np.concatenate([above.row, entries.row, diagonal])
-    second = np.concatenate([above.col, size + entries.col, diagonal])
-    return sparse.csc_matrix((values, (first, second)), shape=(size + height, size + height))
+def _upper_triangle(
+    hessian: Any, columns: Any, size: int, cells: tuple[Ints, Ints]
+) -> tuple[Any, Ints]:
+    """Of K, in compressed columns, with a place for the whole diagonal and for some more cells.
+
+    The rows start at `size`. Also returns the places of those cells.
+    """
+    above, entries = sparse.triu(hessian, 1, "coo"), columns.tocoo()
+    order = size + columns.shape[1]
+    diagonal, top, bottom = np.arange(order), np.minimum(*cells), np.maximum(*cells)
+    values = np.concatenate([above.data, entries.data, np.ones(order + len(top))])
+    first = np.concatenate([above.row, entries.row, diagonal, top])
+    second = np.concatenate([above.col, size + entries.col, diagonal, bottom])
+    upper = sparse.csc_matrix((values, (first, second)), shape=(order, order))
+    if not top.size:
+        return upper, top
+    keys = np.repeat(diagonal, np.diff(upper.indptr)) * order + upper.indices
+    return upper, np.searchsorted(keys, bottom * order + top)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dualprox.core.arrays import Ints
+from dualprox.core.arrays import CANCELLED, Floats, Ints
 
 from ...coupling import interface_rows
-from ...functions.canonical import outside_program
+from ...functions.canonical import outside_program, semidefinite_variable
+from ...functions.costs import LogUtility
 from ...group import Group
 from ...response import Evaluation
 from ..base import Displacement, Method, Settings
@@ -28,17 +29,22 @@ if TYPE_CHECKING:
 
 # Whatever the tolerance, a point with a barrier parameter this small is judged in full.
 _SMALL_MU = 1e-9
+# With cones, the closing steps begin at this share of the gap that the tolerance allows. Of every
+# four, the first two go to the central path, and only the point after those is judged in full.
+_CLOSE, _CENTRING, _CYCLE = 0.05, 2, 4
+_COUNTS = "steps", "searched", "handed_over", "closing"
 
 
 class Newton(Method):
     """Joins the interior-point steps to a run, and lets pdhg go on if they stall."""
 
     name = "newton"
-    number_state = ("steps", "searched", "handed_over", "regularisation", "history")
+    number_state = (*_COUNTS, "regularisation", "history", "embedding")
     # Checkpoint format 2 had these in a scaling that is gone, so its steps start afresh.
-    optional_state = (*POINT_STATE, "history")
+    optional_state = (*POINT_STATE, "closing", "history", "embedding")
     check_every, rests_when_solved = 1, True
     interior: "InteriorPoint"
+    _is_warm = False
 
     def __init__(self, group: Group, settings: Settings) -> None:
         super().__init__(group, settings)
@@ -50,10 +56,12 @@ class Newton(Method):
         group = self.group
         crowded = too_large(group)
         if (variable := outside_program(group.objective)) is None:
+            variable = semidefinite_variable(group.objective)
+        if variable is None:
             return crowded
         agent = group.name_of(group.owner_of_variable(variable))
         return (
-            "newton needs linear, quadratic or piecewise terms and polyhedral sets, and those of "
+            "newton needs built-in terms and sets without a semidefinite cone, and those of "
             f"{agent!r} are not. Use admm or pdhg."
         )
 
@@ -66,10 +74,17 @@ class Newton(Method):
         coordinator = Coordinator(self.group, interface)
         self.form = StandardForm(self.group, interface, coordinator)
         self.interior = InteriorPoint(self.form, coordinator, Regularisation())
-        self._has_terms = bool(self.group.transport.max(bool(self.group.objective.batches))[0])
+        terms = self.group.objective.without_conic_sets().batches
+        self._has_terms = bool(self.group.transport.max(bool(terms))[0])
         self.steps, self.searched, self.handed_over = 0, False, False
+        self.x = self._within_domain(self.x)
+        self.closing = 0  # how many closing steps it has made
         self._search: FeasibilitySearch | None = None
         self._successor: Method | None = None
+
+    def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
+        """An earlier answer is judged, and kept if it passes. The steps cannot use it."""
+        self.x, self.theta, self._is_warm = x, theta, True
 
     def step(self) -> None:
         if self._successor:
@@ -81,11 +96,29 @@ class Newton(Method):
             self._hand_over()
         else:
             self._search = None
-            self.interior.step()
+            is_closing = self.form.has_cones and (self.closing > 0 or self._is_close())
+            self.interior.step(is_closing and self.closing % _CYCLE < _CENTRING)
+            self.closing += is_closing
             self.steps += 1
             point = self.interior.point
-            self.x = self.group.objective.elementwise.clip(self.form.x_at(point.z))
+            self.x = self._within_domain(self.form.x_at(point.z))
             self.theta = self.group.project(self.form.theta_at(self.form.without_far_rows(point)))
+
+    def _within_domain(self, x: Floats) -> Floats:
+        """The steps need not keep the bounds, and a logarithm has no value even on its own."""
+        for batch in self.group.objective.batches:
+            if isinstance(batch.terms[0], LogUtility):
+                small = CANCELLED * self.group.scaling.units.variables[batch.index]
+                x[batch.index] = np.where(x[batch.index] > 0, x[batch.index], small)
+        return self.group.objective.elementwise.clip(x)
+
+    def _is_close(self) -> bool:
+        group, tolerance = self.group, self.settings.tolerance
+        shares = self.interior.gap(), group.objective.value(self.x)
+        gap, cost = self.interior.kkt.coordinator.reduce(shares)[0].tolist()
+        cost = max(abs(cost), min(group.scaling.sizes.cost / 10, 1.0))
+        mu = gap * self.form.units.cost / self.form.degree
+        return self.steps > 0 and gap < _CLOSE * tolerance * cost and mu < tolerance
 
     def _search_for_feasibility(self) -> None:
         from .feasibility import FeasibilitySearch
@@ -112,9 +145,16 @@ class Newton(Method):
         if self._successor:
             return self._successor.evaluate()
         near = max(self.settings.tolerance, _SMALL_MU)
-        if self._has_terms and self.interior.mu() > near:
+        if self._is_warm and not self.steps:
+            return super().evaluate()
+        if self.form.has_cones:
+            is_rough = self.closing % _CYCLE != _CENTRING
+        else:
+            is_rough = self._has_terms and self.interior.mu() > near
+        if is_rough:
             return self._rough_evaluation()
-        return super().evaluate()
+        in_sets = self.form.set_multipliers_at(self.interior.point.y)
+        return self.proximal_response.evaluate(self.theta, self.x, in_sets)
 
     def _rough_evaluation(self) -> Evaluation:
         """Far from the end, a proximal step with inner solves would cost more than our own."""
@@ -126,13 +166,14 @@ class Newton(Method):
     def displacement(self) -> Displacement:
         if self._successor:
             return Displacement()
-        if self._search:
-            return Displacement(theta=self._search.guess)
-        progress, move = self.interior.progress, self.interior.move
-        return Displacement(
-            self.form.move_of_x(move.z) if progress.z_runs_off else None,
-            self.form.theta_at(move.y) if progress.y_runs_off else None,
-        )
+        form, progress, move = self.form, self.interior.progress, self.interior.move
+        # A move may leave the cones, but the point never does.
+        far = self.interior.point if form.has_cones else move
+        x = form.move_of_x(far.z) if progress.z_runs_off and not self._search else None
+        y = self._search.guess if self._search else far.y if progress.y_runs_off else None
+        if y is None:
+            return Displacement(x)
+        return Displacement(x, form.theta_at(y), form.set_multipliers_at(y))
 
     def notes(self) -> list[str]:
         if not self.handed_over:
@@ -143,7 +184,7 @@ class Newton(Method):
         return self.interior.keys()
 
     def state(self) -> dict[str, Any]:
-        own = *self.row_state, *self.variable_state, "steps", "searched", "handed_over"
+        own = *self.row_state, *self.variable_state, *_COUNTS
         return {name: getattr(self, name) for name in own} | self.interior.state()
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -152,7 +193,7 @@ class Newton(Method):
         A search for feasibility starts again, too.
         """
         self.x, self.theta, self.steps = state["x"], state["theta"], state["steps"]
-        self.searched = state["searched"]
+        self.searched, self.closing = state["searched"], state["closing"]
         self.interior.restore(state)
         if state["handed_over"]:
             self._start_successor()

@@ -13,8 +13,9 @@ POINT_STATE = ("point_z", "point_y", "point_slack", "point_multiplier")
 class Point(NamedTuple):
     """A point, or a move from one. y has a multiplier for each row.
 
-    Each finite bound has a slack and a multiplier. Slacks are variables of their own, which equal
-    the distances from z only in the end, so z need not keep its bounds on the way.
+    Each finite bound has a slack and a multiplier, and then each row in a cone, whose y is minus
+    that multiplier. Slacks are variables of their own, which equal the distances from z only in
+    the end, so z need not keep its bounds on the way.
     """
 
     z: Floats

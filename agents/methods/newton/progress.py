@@ -44,10 +44,13 @@ class StepHistory:
         is_stuck = self.primal_idle >= _PRIMAL_PATIENCE and self.y_leaps
         return is_stuck or (self.has_stalled and self.primal_idle > 0)
 
-    def note_step(self, rows: Errors, variables: Errors) -> None:
+    def note_step(self, rows: Errors, variables: Errors, tau: float = 1.0) -> None:
+        """In the homogeneous embedding it is the figures times tau that have to fall."""
         self.steps += 1
         before = [self.lowest_mu, self.lowest_primal, self.lowest_dual]
-        figures = zip((rows.mu, rows.residual, variables.residual), before, strict=True)
+        figures = zip(
+            (rows.mu * tau**2, rows.residual * tau, variables.residual * tau), before, strict=True
+        )
         lowest = [now if now < _FALL * low else low for now, low in figures]
         self.idle = self.idle + 1 if lowest == before else 0
         is_stuck = lowest[:2] == before[:2] and rows.residual > _ROUNDING * (1 + rows.size)

@@ -34,6 +34,7 @@ def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
     size = group.scaling.units.size
     square = squares @ variable**2
     square[:own] = exchange.share(exchange.collect(square[:own]))
+    square[own:] = program.cones.pooled(square[own:])  # a cone has one scale for all its rows
     row = ratio(1.0, np.sqrt(square), otherwise=1.0)
     lengths = np.sqrt(row**2 @ squares)
     # Any other gets a column of length 1, and no column stays longer than that.
