@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dualprox.agents.methods.registry import AUTO
+from dualprox.core.arrays import Floats
 from dualprox.core.wording import listed
 
 from .assembly import Setup
