@@ -16,6 +16,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import areas
 import asynchrony
 import big_agents
+import conic
 import days
 import failing_network
 import large
@@ -44,6 +45,7 @@ BENCHMARKS = {
     "day": days.day,
     "day-memory": days.memory,
     "random-days": days.random,
+    "conic": conic.two_ranks,
     "microgrids": big_agents.polyhedra,
     "sparse": big_agents.growth,
     "admm-areas": asynchrony.areas,

@@ -21,7 +21,8 @@ class ConicFigures(NamedTuple):
 
 
 def judge_conic_rows(group: Group, point: Evaluation) -> ConicFigures:
-    if (rows := group.objective.conic_rows) is None:
+    # An inexact point passes no test anyway.
+    if (rows := group.objective.conic_rows) is None or not point.exact:
         return ConicFigures()
     values, side = rows.matrix @ point.x + rows.offset, np.abs(rows.offset)
     terms = np.maximum(rows.absolute @ np.abs(point.x), side)

@@ -11,6 +11,7 @@ from dualprox.core.arrays import Floats, ratio
 
 from ...functions.program import QuadraticProgram
 from ...group import Group
+from ...scaling import INFINITE
 
 # The size of a typical gradient, beside 1 for a variable. With less, large grids take short steps.
 _GRADIENT = 3.0
@@ -39,9 +40,31 @@ def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
     lengths = np.sqrt(row**2 @ squares)
     # Any other gets a column of length 1, and no column stays longer than that.
     variable = ratio(1.0, np.maximum(lengths, ratio(1.0, variable)), otherwise=1.0)
+    if group.transport.max(program.cones.rows.size)[0]:
+        size = _size_with_cones(group, program, variable, row)
     variable *= size
     gradient = sum(_typical(group, program.linear * variable, curvatures * variable**2))
     return Scales(variable, row / size, _GRADIENT / (gradient or 1.0))
+
+
+def _size_with_cones(
+    group: Group, program: QuadraticProgram, variable: Floats, row: Floats
+) -> float:
+    """The constants in cones have a size too, of which the problem's scaling knows nothing."""
+    sides = np.minimum(np.abs(program.row_lower), np.abs(program.row_upper))
+    samples = (
+        (group.rhs, row[: len(group.rhs)]),
+        (sides, row[group.matrix.shape[0] :]),
+        (program.upper - program.lower, 1 / variable),
+    )
+    sizes = np.concatenate(
+        [
+            (np.abs(v) * unit)[(np.abs(v) > 1 / INFINITE) & (np.abs(v) < INFINITE)]
+            for v, unit in samples
+        ]
+    )
+    total, count = group.transport.sum(np.log(sizes).sum(), len(sizes))
+    return float(np.exp(total / count)) if count else group.scaling.units.size
 
 
 def _typical(group: Group, *samples: Floats) -> list[float]:

@@ -21,11 +21,13 @@ from .base import Linearised, Pattern
 
 _FIRST, _SECOND = np.triu_indices(3)
 # Steps are taken from this list, so that they are the same however the cones are dealt to ranks.
-_STEPS = np.concatenate([[np.inf, 1.25, 1.1, 1.03, 1.01], 1 - 0.01 * 1.5 ** np.arange(9)])
-_STEPS = np.concatenate([_STEPS, _STEPS[-1] * 0.85 ** np.arange(1, 120)])
+_STEPS = np.concatenate([[1.25, 1.1, 1.03, 1.01], 1 - 0.01 * 1.5 ** np.arange(9)])
+_STEPS = np.concatenate(
+    [_STEPS, _STEPS[-1] * 0.85 ** np.arange(1, 18), 0.05 * 0.5 ** np.arange(1, 25)]
+)
 # So near the central path, the distance from it is lost in rounding.
 _CENTRAL = 1e-6
-_MOST_NEWTON_STEPS = 40
+_MOST_NEWTON_STEPS, _FEW = 40, 24
 Some = Ints | slice
 
 
@@ -120,7 +122,7 @@ class Power(Nonsymmetric):
         return np.asarray(np.minimum(logarithm - np.log(np.abs(s[2]) + 1e-300), 100.0))
 
     def dual_depth(self, w: Floats, which: Some) -> Floats:
-        return self.depth(np.vstack([w[:2] / self._exponents[:, which], w[2]]), which)
+        return self.depth(np.concatenate([w[:2] / self._exponents[:, which], w[2:]]), which)
 
     def shadow(self, s: Floats) -> Floats:
         # With t = mean^2 / r^2 - 1, it is a root in log(1 + t), of a function with slopes near 1.
@@ -219,12 +221,14 @@ class _Scaled:
             off_s[:, central] = mu[central] * (hessian * off_w[:, central]).sum(axis=1)
             off_s[:, central] -= s[:, central] * (_dot(off_s, w) / (3 * mu))[central]
             away = _dot(off_s, off_w)
-        axis = np.cross(w, off_w, axis=0)
+        axis = _cross(w, off_w)
         weights = 1 / (3 * mu), 1 / away, mu / _dot(axis, barrier.solve(axis))
-        self._roots = np.array([s, off_s, axis]) * np.sqrt(np.abs(weights))[:, None]
+        self._roots = np.array([s, off_s, axis])
+        self._roots *= np.sqrt(np.abs(weights))[:, None]
 
     def entries(self) -> Floats:
-        return np.asarray(-(self._roots[:, _FIRST] * self._roots[:, _SECOND]).sum(axis=0).ravel())
+        cells = zip(_FIRST, _SECOND, strict=True)
+        return np.concatenate([-_dot(self._roots[:, i], self._roots[:, j]) for i, j in cells])
 
     def times(self, dw: Floats) -> Floats:
         along = np.einsum("kin,in->kn", self._roots, dw.reshape(3, -1))
@@ -243,18 +247,26 @@ class _Scaled:
 
 
 def _longest_step(depth: Callable[[Floats, Some], Floats], point: Floats, move: Floats) -> float:
-    """Bisection on the list. A cone that takes a long step need not be tried with a short one."""
-    which, too_long, fits = np.arange(point.shape[1]), 0, len(_STEPS) - 1
-    while fits - too_long > 1:
-        middle = (too_long + fits) // 2 if too_long else 1
-        outside = np.flatnonzero(~(depth(point + _STEPS[middle] * move, which) > 0))
-        if outside.size:
-            too_long, which = middle, which[outside]
-            point, move = point[:, outside], move[:, outside]
-        else:
-            fits = middle
-    return float(_STEPS[fits])
+    """The first of the steps that stays in every cone.
+
+    A few cones try all the steps. Then the rest try the one found, and those that fail it go on.
+    """
+    which, place = np.arange(point.shape[1]), 0
+    while which.size and place < len(_STEPS) - 1:
+        few = slice(None, None, 1 + len(which) // _FEW)
+        trials = point[:, None, few] + _STEPS[place:-1, None] * move[:, None, few]
+        fails = np.flatnonzero(~(depth(trials, which[None, few]) > 0).all(axis=1))
+        place += int(fails.max(initial=-1)) + 1
+        is_outside = ~(depth(point + _STEPS[place] * move, which) > 0)
+        is_outside[few] = False
+        outside = np.flatnonzero(is_outside)
+        which, point, move = which[outside], point.take(outside, 1), move.take(outside, 1)
+    return float(_STEPS[place])
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.einsum("in,in->n", a, b))
+    return np.asarray(np.einsum("i...,i...->...", a, b))
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return np.array([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])

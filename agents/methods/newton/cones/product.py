@@ -79,12 +79,12 @@ class LinearisedProduct:
         self._split, self._parts = product.split, parts
 
     def entries(self) -> Floats:
-        return np.concatenate([np.zeros(0), *(part.entries() for part in self._parts[1:])])
+        return _joined([part.entries() for part in self._parts[1:]])
 
     def times(self, dw: Floats) -> Floats:
         """For the cones on rows. `dw` has every multiplier."""
         pairs = zip(self._parts[1:], self._split(dw)[1:], strict=True)
-        return np.concatenate([np.zeros(0), *(part.times(own) for part, own in pairs)])
+        return _joined([part.times(own) for part, own in pairs])
 
     def aim(self, mu: float, ds: Floats, dw: Floats) -> Floats:
         jobs = zip(self._parts, self._split(ds), self._split(dw), strict=True)
@@ -93,3 +93,7 @@ class LinearisedProduct:
     def inverse_steps(self, ds: Floats, dw: Floats) -> list[float]:
         jobs = zip(self._parts, self._split(ds), self._split(dw), strict=True)
         return list(np.max([part.inverse_steps(a, b) for part, a, b in jobs], axis=0))
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
