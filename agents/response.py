@@ -89,6 +89,13 @@ class ProximalResponse:
         self._weight = group.scaling.units.proximal_weights
         self._gradient_size = np.nan_to_num(group.scaling.sizes.gradients, posinf=1.0)
 
+    def take_values(self) -> None:
+        """After the group has taken new ones."""
+        objective = self.group.objective.without_conic_sets()
+        vars(self).pop("_within_sets", None)
+        if not self.minimise.take_values(objective):
+            self.minimise = Minimiser(objective, 1.0, self._accuracy)
+
     @cached_property
     def _is_conic(self) -> Bools:
         marked = np.zeros(self.group.objective.size, dtype=bool)

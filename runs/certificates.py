@@ -22,7 +22,7 @@ from .signals import Timekeeper
 from .solution import cone_multipliers
 from .stopping import Monitor, Residuals
 
-_FIRST_LOOK, _MOST_BETWEEN_LOOKS = 30, 2000
+FIRST_LOOK, _MOST_BETWEEN_LOOKS = 30, 2000
 _SEARCH_ROUNDS = 200
 _MOST_NAMES = 20
 
@@ -60,7 +60,7 @@ class Certifier:
 
     def __init__(self, problem: Problem, group: Group, timekeeper: Timekeeper) -> None:
         self.problem, self.group, self.timekeeper = problem, group, timekeeper
-        self._conflict, self._next_look = problem.conflict, _FIRST_LOOK
+        self._conflict, self._next_look = problem.conflict, FIRST_LOOK
         self._last: _Look | None = None
         self._was_feasible = False
         self._ray: Certificate | None = None
@@ -154,7 +154,7 @@ class Certifier:
     def _escaping(self, k: int, theta: Floats, last: _Look) -> bool:
         """Whether the multipliers, past the start, still grow about as fast as k or faster."""
         now, before = self.group.transport.max(largest(theta), largest(last.theta))
-        return k > 4 * _FIRST_LOOK and now - before > 0.4 * before * (k - last.k) / k
+        return k > 4 * FIRST_LOOK and now - before > 0.4 * before * (k - last.k) / k
 
     def _infeasible(
         self, guess: Floats, residuals: Residuals, in_sets: Floats | None = None

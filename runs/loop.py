@@ -13,8 +13,9 @@ from dualprox.core.arrays import Floats
 from dualprox.core.errors import InputError
 from dualprox.problems.schema.models import Stop
 
-from .assembly import Setup
-from .certificates import Certificate, Certifier
+from .assembly import Setup, restarted
+from .carrying import Iterates
+from .certificates import FIRST_LOOK, Certificate, Certifier
 from .divergence import UNRESOLVED, Divergence
 from .recording import Reference, Sampler
 from .signals import Signals, Timekeeper
@@ -83,7 +84,7 @@ class Loop:
         self.setup, self.folder, self.transport = setup, folder, setup.transport
         save_every = setup.spec.checkpoint.every_seconds if folder else math.inf
         self.timekeeper = Timekeeper(self.transport, save_every)
-        self.k = self._ticks = 0
+        self.k = self.changed_at = self._ticks = 0
         self.until = math.inf  # the iteration of the next event
         self.phases: list[dict[str, Any]] = []  # the stretches that events have ended
         self.earlier = Totals()  # what makes the counters' readings into the totals of this call
@@ -113,6 +114,21 @@ class Loop:
         self._start(setup, reference)
         shift = before.plus(self._readings(), -1)
         self.earlier = self.earlier.plus(replace(shift, seconds=0.0))
+
+    def take_values(self, setup: Setup) -> None:
+        """Go on with the same method and pace. The scaling's sizes are now out of date."""
+        self.setup, self.trace.setup = setup, setup
+        self._judge_afresh()
+
+    def _renew_scaling(self) -> None:
+        setup, since = self.setup, self.changed_at
+        if setup.group.scaling.renew():  # the method's steps are in the wrong units
+            start = Iterates.of(setup)
+            self.switch(restarted(setup, self.ticks), self.reference)
+            start.give_to(self.setup)
+        else:
+            self._judge_afresh()
+            self.changed_at = since
 
     def _start(self, setup: Setup, reference: Reference | None) -> None:
         self.setup, self.reference, self.origin = setup, reference, self.k
@@ -152,7 +168,7 @@ class Loop:
 
     def wait(self) -> None:
         """Make no steps until the next event, or the limit: the verdict would stay the same."""
-        waited = int(min(self.until, self.limit)) - self.k
+        waited = self._last() - self.k
         if waited > 0:
             self.k, self.origin = self.k + waited, self.origin + waited
             self._measure()
@@ -160,7 +176,11 @@ class Loop:
     def run(self) -> tuple[Verdict, Residuals]:
         """Returns the verdict, and the last residuals that were finite."""
         with deadline(self.timekeeper.out_of_time):
-            if self.phases and self.first < self.k == self.changed_at:
+            if self.setup.group.scaling.is_outdated and self.k == self.changed_at < self._last():
+                # New values are seldom met already, and a controller has no time to look.
+                self._iterate_until_test(self.timekeeper.agreed())
+                residuals = good = self._measure()
+            elif self.phases and self.first < self.k == self.changed_at:
                 # This iteration's row in the trace is the last of the stretch before.
                 good = self.monitor.measure(self.timekeeper.own, self._own_shares)
                 self._iterate_until_test(good.signals)
@@ -179,7 +199,10 @@ class Loop:
         return signals.halt or bool(signals.save_due)
 
     def last_iteration(self) -> int:
-        return int(min(self.limit, self.until)) - self.origin
+        return self._last() - self.origin
+
+    def _last(self) -> int:
+        return int(min(self.limit, self.until))
 
     def allowance(self) -> Floats:
         return self.monitor.tolerance * self.monitor.rows.size
@@ -187,8 +210,8 @@ class Loop:
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
         due = self.changed_at + pace.next_test(self.k - self.changed_at, method.check_every)
-        test = int(min(due, self.limit, self.until))
-        while not signals.halt:
+        test = min(due, self._last())
+        while not signals.halt and method is self.setup.method:
             if signals.save_due:
                 self.save()
             start, began = self.k, time.perf_counter()
@@ -210,7 +233,16 @@ class Loop:
             return self._measure().signals
 
     def _measure(self) -> Residuals:
-        return self._recorded(self.monitor.measure(self.timekeeper.own, self._own_shares))
+        residuals = self.monitor.measure(self.timekeeper.own, self._own_shares)
+        if self.setup.group.scaling.is_outdated and self._nears_a_verdict(residuals):
+            self._renew_scaling()
+            residuals = self.monitor.measure(self.timekeeper.own, self._own_shares)
+        return self._recorded(residuals)
+
+    def _nears_a_verdict(self, residuals: Residuals) -> bool:
+        """A few rounds that are cut short need no new sizes. Any other status rests on them."""
+        seeks_proof = self.k - self.changed_at >= FIRST_LOOK or self.setup.problem.conflict
+        return bool(residuals.converged or residuals.unresolved or seeks_proof)
 
     def _recorded(self, residuals: Residuals) -> Residuals:
         if residuals.finite:
@@ -275,7 +307,7 @@ class Loop:
             self.k - self.changed_at, self.setup.method, residuals
         ):
             return Verdict(certificate.status, certificate=certificate)
-        if self.k >= min(self.limit, self.until):
+        if self.k >= self._last():
             return Verdict("iteration_limit")
         if interrupted:
             return Verdict("interrupted")

@@ -155,12 +155,15 @@ class Session:
         self._unread = {}
 
     def _take_values(self, setup: Setup) -> None:
-        start = self.iterates()
-        setup.group.take_values(setup.problem.part)
-        setup.group.scaling.renew()
-        self._switch(
-            restarted(setup, self.loop.ticks), find_reference(setup, self.loop.hooks), start
-        )
+        start, group = self.iterates(), setup.group
+        group.take_values(setup.problem.part)
+        if start and not setup.spec.results.reference and setup.method.take_values():
+            self.loop.take_values(setup)
+            self._start = None
+        else:
+            group.scaling.renew()
+            setup = restarted(setup, self.loop.ticks)
+            self._switch(setup, find_reference(setup, self.loop.hooks), start)
 
     def _switch(self, setup: Setup, reference: Reference | None, start: Iterates | None) -> None:
         self.loop.switch(setup, reference)

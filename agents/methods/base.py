@@ -129,6 +129,13 @@ class Method(Stateful, ABC):
         """After `start`, take over an earlier answer."""
         self.x, self.theta = x, theta
 
+    def take_values(self) -> bool:
+        """Go on with the group's new linear costs, bounds and right-hand sides, if it can.
+
+        Otherwise a new object is made, which starts from this one's x, theta and mu.
+        """
+        return False
+
     @cached_property
     def proximal_response(self) -> ProximalResponse:
         return ProximalResponse(self.group, self.settings.accuracy)

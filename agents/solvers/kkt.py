@@ -16,7 +16,7 @@ from ..ldl import Ldl
 # qdldl does not pivot, so both diagonal blocks need this much. Refinement removes its effect.
 _REGULARISATION = 1e-8
 ROUNDING = 4e-15
-_MOST_REFINEMENTS = 12
+MOST_REFINEMENTS = 12
 # A variable's entries are scaled to at most about this many times the others' in its rows.
 _MOST_DOMINANCE = 10.0
 
@@ -29,13 +29,13 @@ class KktSystem:
         self.size, self._bounds = hessian.shape[0], (low, high)
         whole = sparse.block_array([[hessian, rows.T], [rows, None]], format="csr")
         # Every diagonal entry needs a place, even where it is 0.
-        self._matrix = whole + sparse.diags_array(np.abs(whole.diagonal()) + 1)
-        self._matrix.sort_indices()
-        self._row = np.repeat(np.arange(whole.shape[0]), np.diff(self._matrix.indptr))
-        self._column = self._matrix.indices
+        self.matrix = whole + sparse.diags_array(np.abs(whole.diagonal()) + 1)
+        self.matrix.sort_indices()
+        self._row = np.repeat(np.arange(whole.shape[0]), np.diff(self.matrix.indptr))
+        self._column = self.matrix.indices
         self._diagonal = np.flatnonzero(self._row == self._column)
-        self._matrix.data[self._diagonal] = whole.diagonal()
-        self._values, self._absolute = self._matrix.data.copy(), self._matrix.copy()
+        self.matrix.data[self._diagonal] = whole.diagonal()
+        self._values, self.absolute = self.matrix.data.copy(), self.matrix.copy()
         # Compressed rows of the lower triangle are compressed columns of the upper one.
         self._kept = np.flatnonzero(self._column <= self._row)
         starts = np.searchsorted(self._row[self._kept], np.arange(whole.shape[0] + 1))
@@ -47,17 +47,21 @@ class KktSystem:
         values = self._values.copy()
         values[self._diagonal[: self.size]] += weight
         self.scale = self._equilibrium(np.abs(values))
-        self._matrix.data[:] = values * self.scale[self._row] * self.scale[self._column]
-        self._absolute.data[:] = np.abs(self._matrix.data)
-        self.low, self.high = (side * self.scale[self.size :] for side in self._bounds)
+        self.matrix.data[:] = values * self.scale[self._row] * self.scale[self._column]
+        self.absolute.data[:] = np.abs(self.matrix.data)
+        self.bound(*self._bounds)
         self._factored: Bools | None = None
+
+    def bound(self, low: Floats, high: Floats) -> None:
+        self._bounds = low, high
+        self.low, self.high = low * self.scale[self.size :], high * self.scale[self.size :]
 
     def _equilibrium(self, sizes: Floats) -> Floats:
         """Scales for a unit diagonal in H. The rest follow, each to a largest entry of 1."""
         scale = ratio(1.0, np.sqrt(sizes[self._diagonal]))
         # An ill-conditioned cost has light weights on purpose, and errors must be judged by them.
         scale = scale if self._ill else self._capped(scale, sizes)
-        starts = self._matrix.indptr[:-1]
+        starts = self.matrix.indptr[:-1]
         for _ in range(4):
             reach = np.maximum.reduceat(sizes * scale[self._column], starts)
             scale = np.where(scale > 0, scale, ratio(1.0, reach))
@@ -87,12 +91,12 @@ class KktSystem:
 
     def _regularised(self, live: Bools, amount: float) -> Floats:
         """A row that is not active keeps its place, cut off from the rest."""
-        values: Floats = self._matrix.data * (live[self._row] & live[self._column])
+        values: Floats = self.matrix.data * (live[self._row] & live[self._column])
         values[self._diagonal[: self.size]] += amount
         values[self._diagonal[self.size :]] -= amount
         return values
 
-    def _factorised(self, live: Bools) -> Any:
+    def factorised(self, live: Bools) -> Any:
         """A function that solves the system of these rows, or None if a pivot cancelled to 0."""
         if self._factored is None or (live != self._factored).any():
             self._upper.data[:] = self._regularised(live, _REGULARISATION)[self._kept]
@@ -107,13 +111,19 @@ class KktSystem:
         # A pivot on a tiny weight would square the rows' condition number, so theirs go first.
         favour = np.where(np.arange(len(live)) < self.size, 1.0, 1e12)
         values = self._regularised(live, ROUNDING**2) * favour[self._row]
-        matrix = sparse.csc_array((values, (self._row, self._column)), shape=self._matrix.shape)
+        matrix = sparse.csc_array((values, (self._row, self._column)), shape=self.matrix.shape)
         matrix.eliminate_zeros()
         try:
             factors = splu(matrix)
         except RuntimeError:  # a pivot cancelled to 0
             return None
         return lambda residual: factors.solve(residual * favour)
+
+    def conditions(self, linear: Floats, side: Ints) -> tuple[Bools, Floats]:
+        """Which of the equations hold for this active set, and their right-hand side."""
+        live = np.concatenate([np.ones(self.size, dtype=bool), side != 0])
+        ends = np.where(side > 0, self.high, np.where(side < 0, self.low, 0.0))
+        return live, np.concatenate([-linear * self.scale[: self.size], ends])
 
     def solve(
         self, linear: Floats, side: Ints, start: Floats, pivoting: bool
@@ -122,17 +132,15 @@ class KktSystem:
 
         Where active rows depend on each other, their multipliers stay near those of `start`.
         """
-        live = np.concatenate([np.ones(self.size, dtype=bool), side != 0])
-        ends = np.where(side > 0, self.high, np.where(side < 0, self.low, 0.0))
-        wanted = np.concatenate([-linear * self.scale[: self.size], ends])
+        live, wanted = self.conditions(linear, side)
         point, error = start * live, np.inf
-        solve = self._pivoted(live) if pivoting else self._factorised(live)
+        solve = self._pivoted(live) if pivoting else self.factorised(live)
         if solve is None:
             return point, error
-        residual = (wanted - self._matrix @ point) * live
-        for _ in range(_MOST_REFINEMENTS):
+        residual = (wanted - self.matrix @ point) * live
+        for _ in range(MOST_REFINEMENTS):
             point = point + solve(residual)
-            residual = (wanted - self._matrix @ point) * live
+            residual = (wanted - self.matrix @ point) * live
             before, error = error, largest(residual / self._terms(point, wanted))
             if error <= ROUNDING or error > before / 2:
                 break
@@ -140,7 +148,7 @@ class KktSystem:
 
     def _terms(self, point: Floats, wanted: Floats | float = 0.0) -> Floats:
         """The size of each condition's terms. One near 0 still takes rounding from its like."""
-        terms: Floats = self._absolute @ np.abs(point) + np.abs(wanted)
+        terms: Floats = self.absolute @ np.abs(point) + np.abs(wanted)
         gradient = largest(terms[: self.size])
         terms[: self.size] += 1e-2 * gradient + 1e-300
         terms[self.size :] += 1e-2 * largest(point[: self.size]) + 1e-12 * gradient + 1e-300
@@ -148,7 +156,7 @@ class KktSystem:
 
     def better_sides(self, point: Floats, side: Ints, accuracy: float) -> Ints | None:
         """Take in the rows that are broken, and let go of those that pull. None if none is."""
-        value, y = (self._matrix @ point)[self.size :], point[self.size :]
+        value, y = (self.matrix @ point)[self.size :], point[self.size :]
         terms = max(accuracy / 100, 10 * ROUNDING) * self._terms(point)
         above, below = value - self.high > terms[self.size :], self.low - value > terms[self.size :]
         pulling = (side * y < -terms[: self.size].min()) & (self.low < self.high)
@@ -158,7 +166,7 @@ class KktSystem:
     def error(self, linear: Floats, point: Floats) -> float:
         """How far a point is from meeting the optimality conditions, whatever its active set."""
         scaled = np.pad(linear * self.scale[: self.size], (0, len(self.low)))
-        total, terms = self._matrix @ point + scaled, self._terms(point, scaled)
+        total, terms = self.matrix @ point + scaled, self._terms(point, scaled)
         value, y = total[self.size :], point[self.size :] / largest(terms[: self.size])
         total[self.size :] -= np.clip(value + y * terms[self.size :], self.low, self.high)
         return largest(total / terms)
@@ -180,7 +188,7 @@ class KktSystem:
         # It stalls on equal bounds, unless they are given as equalities.
         equal, is_row = low == high, np.arange(len(low)) < own
         between, box = ~equal & is_row, ~equal & ~is_row
-        rows, columns = self._matrix[size:, :size], boxed[box[own:]]
+        rows, columns = self.matrix[size:, :size], boxed[box[own:]]
         entry = self.scale[columns] * self.scale[size:][box]
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
         lower[columns], upper[columns] = low[box] / entry, high[box] / entry
@@ -189,7 +197,7 @@ class KktSystem:
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance
         settings.max_iter = 100
-        blocks = self._matrix[:size, :size] * (unit / dual_unit), rows[equal], rows[between]
+        blocks = self.matrix[:size, :size] * (unit / dual_unit), rows[equal], rows[between]
         hessian, equalities, inequalities = map(sparse.csc_matrix, blocks)
         ranges = low[between], high[between], lower, upper
         solver.setup(hessian, scaled / dual_unit, equalities, low[equal], inequalities, *ranges)

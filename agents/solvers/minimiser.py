@@ -63,6 +63,14 @@ class Minimiser:
             part = total[batch.index]
             self._weights.append(np.where(fixed & (part == 0), 1.0, part))
 
+    def take_values(self, objective: Objective) -> bool:
+        """Go on with other linear terms and bounds. False if its solvers hold the old bounds."""
+        old, new = self.elementwise, objective.elementwise
+        if self._solvers and not ((old.lower == new.lower) & (old.upper == new.upper)).all():
+            return False
+        self.objective, self.elementwise, self._has_linear = objective, new, bool(new.linear.any())
+        return True
+
     @property
     def exact(self) -> bool:
         """Whether every inner loop reached its accuracy in the last call."""

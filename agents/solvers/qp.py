@@ -17,7 +17,7 @@ from ..functions.program import QuadraticProgram
 from .kkt import ROUNDING, KktSystem
 
 # A change of the active set costs about as much as one of PIQP's ten or twenty iterations.
-_MOST_GUESSES = 10
+MOST_GUESSES = 10
 
 
 class QpSolver:
@@ -35,14 +35,24 @@ class QpSolver:
         self._boxed = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
         identity = sparse.eye_array(len(program.linear), format="csr")
         self._rows = sparse.vstack([program.rows, identity[self._boxed]], format="csr")
-        self._low = np.concatenate([program.row_lower, program.lower[self._boxed]])
-        self._high = np.concatenate([program.row_upper, program.upper[self._boxed]])
+        self._low, self._high = self._limits()
         self.z = np.clip(0.0, program.lower, program.upper)
         self._y = np.zeros(len(self._low))
         # For each row: -1 at its lower bound, 1 at its upper one or an equality, and 0 between.
         self._side = (self._low == self._high).astype(np.int64)
         self._system = KktSystem(program.hessian, self._rows, self._low, self._high, self._ill)
         self._system.weigh(np.zeros(len(self.z)))
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        program = self.program
+        low = np.concatenate([program.row_lower, program.lower[self._boxed]])
+        return low, np.concatenate([program.row_upper, program.upper[self._boxed]])
+
+    def take_values(self, program: QuadraticProgram) -> None:
+        """Go on with other finite limits. The factors and the active set stay."""
+        self.program = program
+        self._low, self._high = self._limits()
+        self._system.bound(self._low, self._high)
 
     @property
     def row_multipliers(self) -> Floats:
@@ -57,15 +67,18 @@ class QpSolver:
             return np.full_like(added, np.nan)
         linear = self.program.linear.copy()
         linear[: len(added)] += added
-        self.exact = self._settle(linear) or self._start_afresh(linear)
+        self.exact = self._solve(linear)
         return np.array(self.z[: len(added)])
+
+    def _solve(self, linear: Floats) -> bool:
+        return self._settle(linear) or self._start_afresh(linear)
 
     def _settle(self, linear: Floats) -> bool:
         """The primal-dual active-set method, from the last answer. It may cycle, so it gives up."""
         system, side = self._system, self._side
         start = np.concatenate([self.z, self._y]) / system.scale
         pivoting, found = False, False
-        for _ in range(_MOST_GUESSES):
+        for _ in range(MOST_GUESSES):
             point, error = system.solve(linear, side, start, pivoting)
             better = system.better_sides(point, side, self.accuracy)
             if better is not None:

@@ -120,6 +120,14 @@ class DouglasRachford(Method):
         self.anchor = np.array([pieces, theta[self.members.row]])
         self.z = pieces - self.anchor[1] / self.rho
 
+    def take_values(self) -> bool:
+        """The targets, the weights and the factors stay, and x keeps the agents' new limits."""
+        if self.group.transport.max(not self.local.take_values())[0]:
+            return False
+        self.x, self.theta = self.local.x, np.where(self.local.inner, self.local.theta, self.theta)
+        self.proximal_response.take_values()
+        return True
+
     def save_with(self, helper: Stateful) -> None:
         """Make another object's state a part of the method's."""
         self._helper = helper

@@ -5,7 +5,7 @@ program, solves that program with those rows in it, and has one piece in each ot
 other agent each entry of A is a piece, so that the step is the batched prox, whatever its terms.
 """
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,55 +14,23 @@ from dualprox.comms.members import Members
 from dualprox.comms.messages.path import Path
 from dualprox.comms.messages.route import Lanes, Route
 from dualprox.comms.wiring import owner_of, row_keys
-from dualprox.core.arrays import Bools, Floats, Ints, starts_of
+from dualprox.core.arrays import Bools, Floats, Ints, spans, starts_of
 
 from ...coupling import Coupling
-from ...functions.canonical import canonicalise, outside_program
+from ...functions.canonical import outside_program
+from ...functions.objective import Objective
 from ...functions.polyhedron import Polyhedron
 from ...group import Group
-from ...solvers.minimiser import Minimiser, program_solver
+from ...solvers.minimiser import Minimiser
+from .programs import Programs
 
 # One row, such as a bus's balance, does not repay a solver for each agent.
 _FEWEST_INNER_ROWS = 2
+# In variables and entries of A. One agent's new active set has all in its block factorised again,
+# which pays only while the cost of a call, and not the arithmetic, decides.
+_LARGE_AGENT, _LARGEST_BLOCK = 2000, 10_000
 # A variable in no row needs a proximal term. This share of the usual weight hardly holds it back.
 _LIGHT = 1e-6
-
-
-class _WholeAgent:
-    """One agent's quadratic program, with its inner rows, and a variable for each piece."""
-
-    def __init__(self, group: Group, variables: Ints, block: Any, inner: Bools, accuracy: float):
-        """`block` holds its entries, and `inner` marks the owned rows that are its alone."""
-        from scipy.sparse import block_array, csr_array, eye_array
-
-        rows, place = np.unique(block.row, return_inverse=True)
-        matrix = csr_array((block.data, (place, block.col)), shape=(len(rows), len(variables)))
-        own = inner[rows]
-        self.variables, self.rows = variables, rows[own]
-        size, pieces = len(variables), len(rows) - len(self.rows)
-        rhs, sign, zeros = group.rhs[self.rows], group.part.rows.sign[self.rows], np.zeros(pieces)
-        program = canonicalise(
-            group.objective.part(variables).moved(np.arange(size), size + pieces)
-        )
-        program = program.with_rows(
-            block_array([[matrix[~own], -eye_array(pieces)], [matrix[own], None]]),
-            np.append(zeros, np.where(sign > 0, -np.inf, rhs)),
-            np.append(zeros, np.where(sign < 0, np.inf, rhs)),
-        )
-        self.solver = program_solver(program, accuracy)
-        self._zeros = np.zeros(size)
-        self.weigh(1 / (matrix[~own] ** 2).sum(axis=1))
-        self.solve(zeros)
-
-    def weigh(self, rho: Floats) -> None:
-        self.rho = rho
-        self.solver.weigh(np.append(self._zeros, rho))
-
-    def solve(self, z: Floats) -> tuple[Floats, Floats]:
-        """x, and the multipliers of the inner rows."""
-        x = self.solver(np.append(self._zeros, -self.rho * z))[: len(self.variables)]
-        multipliers = self.solver.row_multipliers
-        return x, multipliers[len(multipliers) - len(self.rows) :]
 
 
 class LocalProblems:
@@ -75,9 +43,11 @@ class LocalProblems:
         self.group, self._path = group, path
         rows, columns, values = group.matrix.entries()
         holder = np.repeat(np.arange(len(group.part.agents)), np.diff(group.part.starts))
-        self._whole, inner = _whole_agents(group, holder[columns], accuracy)
-        self.has_polyhedra = bool(rows_in_sets(group)[list(self._whole)].any())
-        is_whole = np.isin(holder, list(self._whole))
+        self._accuracy = accuracy
+        self._whole, inner, self._has_all = _programs(group, holder[columns], accuracy)
+        whole = np.concatenate([holder[:0], *(each.agents for each in self._whole)])
+        self.has_polyhedra = bool(rows_in_sets(group)[whole].any())
+        is_whole = np.isin(holder, whole)
         self.inner = inner[: len(group.rhs)]
 
         order = np.lexsort((columns, rows))
@@ -96,16 +66,38 @@ class LocalProblems:
         self.exchange = self.route.exchange
         by_agent = np.argsort(held_by, kind="stable")
         starts = starts_of(np.bincount(held_by, minlength=len(group.part.agents)))
-        self._held = {agent: by_agent[starts[agent] : starts[agent + 1]] for agent in self._whole}
+        self._held = [
+            by_agent[spans(starts[p.agents], np.diff(starts)[p.agents])] for p in self._whole
+        ]
 
         self._rest = np.flatnonzero(~is_whole) if self._whole else slice(None)
-        rest = group.objective.part(np.flatnonzero(~is_whole)) if self._whole else group.objective
+        rest = self._rest_of(group.objective)
         self._minimise = Minimiser(rest, 1.0, accuracy) if rest.size else None
         units = group.scaling.units
         self._light = _LIGHT * units.proximal_weights * ~units.is_coupled
         self.x = group.objective.elementwise.clip(np.zeros(len(holder)))
         self.theta = np.zeros(len(group.rhs))
+        self._z = np.zeros(len(held_by))
         self.weigh(np.ones(len(held_by)))
+
+    def _rest_of(self, objective: Objective) -> Objective:
+        return objective if isinstance(self._rest, slice) else objective.part(self._rest)
+
+    def take_values(self) -> bool:
+        """Answer the last targets with the group's new values. False calls for a new start."""
+        group = self.group
+        # An l1 term's form in a program depends on its box.
+        if not self._has_all or (self._whole and group.objective.has_l1):
+            return False
+        for programs in self._whole:
+            programs.take_values(group)
+        if self._minimise and not self._minimise.take_values(
+            rest := self._rest_of(group.objective)
+        ):
+            self._minimise = Minimiser(rest, 1.0, self._accuracy)
+            self.weigh(self.rho)
+        self.minimise(self._z)
+        return not any(programs.failed.size for programs in self._whole)
 
     def connect(self, lanes: Lanes) -> Route:
         """A route with a number for each member in each lane."""
@@ -124,9 +116,9 @@ class LocalProblems:
             self._minimise.weigh(
                 (self.matrix.squared.transposed.dot(rho) + self._light)[self._rest]
             )
-        for agent, whole in self._whole.items():
-            if (whole.rho != rho[self._held[agent]]).any():
-                whole.weigh(rho[self._held[agent]])
+        for programs, held in zip(self._whole, self._held, strict=True):
+            if (programs.rho != rho[held]).any():
+                programs.weigh(rho[held])
 
     def minimise(self, z: Floats) -> Floats:
         """The pieces of argmin cost + rho/2 |pieces - z|^2."""
@@ -134,9 +126,9 @@ class LocalProblems:
         if self._minimise:
             pull = self.matrix.transposed.dot(self.rho * z) + self._light * self.x
             x[self._rest] = self._minimise(-pull[self._rest])
-        for agent, whole in self._whole.items():
-            x[whole.variables], self.theta[whole.rows] = whole.solve(z[self._held[agent]])
-        self.x = x
+        for programs, held in zip(self._whole, self._held, strict=True):
+            x[programs.variables], self.theta[programs.rows] = programs.solve(z[held])
+        self.x, self._z = x, z
         return self.matrix.dot(x)
 
 
@@ -150,12 +142,10 @@ def rows_in_sets(group: Group) -> Ints:
     return counts
 
 
-def _whole_agents(
-    group: Group, holder: Ints, accuracy: float
-) -> tuple[dict[int, _WholeAgent], Bools]:
-    """The agents that solve a program, by their place on the rank, and their rows of the matrix.
+def _programs(group: Group, holder: Ints, accuracy: float) -> tuple[list[Programs], Bools, bool]:
+    """The agents that solve a program, their rows of the matrix, and whether none was left out.
 
-    `holder` gives that place for each entry of the matrix.
+    `holder` gives the agent's place on the rank for each entry of the matrix.
     """
     part, owned = group.part, len(group.rhs)
     rows, columns, values = group.matrix.entries()
@@ -171,20 +161,32 @@ def _whole_agents(
         np.arange(len(counts)), entries[0][entries[1] > 1] // len(inner)
     )
     counts += differs * rows_in_sets(group)
-    agents: dict[int, _WholeAgent] = {}
     order = np.argsort(holder, kind="stable")
-    starts = starts_of(np.bincount(holder, minlength=len(part.agents)))
-    for agent in np.flatnonzero(counts >= _FEWEST_INNER_ROWS).tolist():
-        variables = np.arange(part.starts[agent], part.starts[agent + 1])
-        if outside_program(group.objective.part(variables)) is None:
-            from scipy.sparse import coo_array
-
-            mine = order[starts[agent] : starts[agent + 1]]
-            block = coo_array((values[mine], (rows[mine], columns[mine] - variables[0])))
-            whole = _WholeAgent(group, variables, block, inner, accuracy)
+    sizes = np.bincount(holder, minlength=len(part.agents))
+    starts, found, has_all = starts_of(sizes), [], True
+    for agents in _blocks(group, counts >= _FEWEST_INNER_ROWS, sizes + np.diff(part.starts)):
+        while agents.size:
+            mine = order[spans(starts[agents], sizes[agents])]
+            programs = Programs(
+                group, agents, (rows[mine], columns[mine], values[mine]), inner, accuracy
+            )
+            if not programs.failed.size:
+                found.append(programs)
+                break
             # A program with no solution has no multipliers either. Left to the iteration, they
             # run off, and their displacement is the certificate.
-            if whole.solver.exact:
-                agents[agent] = whole
-    inner[:owned] &= np.isin(owner, list(agents))
-    return agents, inner
+            agents, has_all = np.setdiff1d(agents, programs.failed), False
+    inner[:owned] &= np.isin(owner, np.concatenate([owner[:0], *(each.agents for each in found)]))
+    return found, inner, has_all
+
+
+def _blocks(group: Group, wanted: Bools, sizes: Ints) -> list[Ints]:
+    """Those of the wanted agents whose terms make a program, in sets that share a factorisation."""
+    objective, wanted, is_alone = group.objective, wanted.copy(), sizes > _LARGE_AGENT
+    for batch in objective.batches:
+        agents = np.searchsorted(group.part.starts, batch.index[:, 0])
+        wanted[agents] &= outside_program(replace(objective, batches=[batch])) is None
+        is_alone[agents] |= any(term.needs_cones for term in batch.terms)
+    small = np.flatnonzero(wanted & ~is_alone)
+    ends = np.flatnonzero(np.diff(np.cumsum(sizes[small]) // _LARGEST_BLOCK)) + 1
+    return [*np.flatnonzero(wanted & is_alone)[:, None], *np.split(small, ends)]

@@ -16,6 +16,8 @@ from .anderson import Anderson
 from .douglas_rachford import Answers, DouglasRachford
 
 _OVER_RELAXATION = 1.6
+# New values that take more rounds than this call for weights that adapt as often as at the start.
+_ROUNDS_WITH_OLD_WEIGHTS = 30
 
 
 class Admm(DouglasRachford):
@@ -33,6 +35,7 @@ class Admm(DouglasRachford):
     def start(self) -> None:
         super().start()
         self.k, self.adapt_at = 0, self.adaptation_gap
+        self._adapt_afresh_at = -1
         self.anderson, self.relaxation = None, 1.0
         if self.options.acceleration:
             self.anderson = Anderson(self.group.transport, 2, self.members.keys)
@@ -48,12 +51,20 @@ class Admm(DouglasRachford):
         nearest = self.project(answers)
         self.take_point(nearest)
         self.k += 1
+        if self.k == self._adapt_afresh_at:
+            self.k, self.adapt_at, self._adapt_afresh_at = 0, 0, -1
         kept = not self.anderson or self.anderson.add(np.array(answers), self._residual(answers))
         if kept and self.adapts and self.k >= self.adapt_at:
             self._adapt(*self.moves(nearest))
         if self.anderson:
             answers = Answers(*self.anderson.mixture())
         self.z = self.targets(answers, self.project(answers), self.relaxation)
+
+    def take_values(self) -> bool:
+        self._adapt_afresh_at = self.k + _ROUNDS_WITH_OLD_WEIGHTS
+        if self.anderson:
+            self.anderson.count = 0  # its points answer the old problem
+        return super().take_values()
 
     def _residual(self, answers: Answers) -> Floats:
         """p - y, in the norm of rho."""
