@@ -108,9 +108,13 @@ class ProximalResponse:
         return Minimiser(self.group.objective, self._weight, self._accuracy)
 
     def evaluate(
-        self, theta: Floats, start: Floats, set_multipliers: Floats | None = None
+        self, theta: Floats, start: Floats, set_multipliers: Floats | None = None, in_place: bool = False
     ) -> Evaluation:
-        """Without the method's own multipliers for conic sets, a step within those finds some."""
+        """Without the method's own multipliers for conic sets, a step within those finds some.
+
+        A theta that is not the method's own would by itself draw the step towards the optimum.
+        So `in_place` judges the start, with the step's residual brought back to it.
+        """
         group, theta = self.group, self.group.project(theta)
         price, terms = group.exchange.pull(theta), gradient_terms(group, theta, start)
         slope = price
@@ -138,29 +142,13 @@ class ProximalResponse:
             x = self.minimise(slope - weight * start)
         # A move in the last bits is rounding, and shows no gradient.
         move = np.where(np.abs(start - x) > _LAST_BITS * np.abs(start), start - x, 0.0)
-        found = Evaluation.at(group, x, theta, price, self.minimise.exact, weight * move, terms)
+        residual = weight * move
+        if in_place and np.isfinite(group.objective.value(start)):  # it is not at a logarithm's 0
+            curvature = group.objective.curvatures(lambda term: term.typical_curvature())
+            x, residual = start, residual + curvature * move
+        found = Evaluation.at(group, x, theta, price, self.minimise.exact, residual, terms)
+        found = replace(found, product=_evened(group, found.product)) if in_place else found
         return replace(found, set_multipliers=set_multipliers) if rows else found
-
-    def evaluate_in_place(self, theta: Floats, x: Floats) -> Evaluation:
-        """x itself, for multipliers that are not its own, with that step's residual brought back.
-
-        They alone would draw the step towards the optimum, so where it lands is not the answer.
-        """
-        landed = self.evaluate(theta, x)
-        assert landed.price is not None and landed.dual_residual is not None
-        here = Evaluation.at(self.group, x, landed.theta, landed.price, landed.exact)
-        if not np.isfinite(self.group.transport.sum(here.value)[0]):  # as at a logarithm's 0
-            return landed
-        curvature = self.group.objective.curvatures(lambda term: term.typical_curvature())
-        residual = landed.dual_residual + curvature * (x - landed.x)
-        return replace(
-            landed,
-            x=x,
-            value=here.value,
-            magnitude=here.magnitude,
-            product=_evened(self.group, here.product),
-            dual_residual=residual,
-        )
 
 
 def _evened(group: Group, product: Floats) -> Floats:

@@ -145,9 +145,9 @@ class Method(Stateful, ABC):
         if self.has_multipliers:
             return self.proximal_response.evaluate(self.theta, self.x)
         if self.lent is None:
-            return self.proximal_response.evaluate_in_place(self.theta, self.x)
+            return self.proximal_response.evaluate(self.theta, self.x, in_place=True)
         x = np.where(self.group.is_shown, self.x, self.lent.x)  # it has no transfers either
-        return self.proximal_response.evaluate_in_place(self.lent.theta, x)
+        return self.proximal_response.evaluate(self.lent.theta, x, in_place=True)
 
     def multipliers(self, x: Floats, price: Floats) -> Floats:
         """mu, given price = A'theta. Most methods recover it from grad f + price + mu = 0."""

@@ -11,7 +11,7 @@ import dualprox
 from dualprox.comms.ranks.world import join_world
 from dualprox.launch.rank_link import announce_exit
 
-STEP, ITERATIONS = 0.001, 1000
+STEP, ITERATIONS = 0.001, 3000
 RNG = np.random.default_rng(0)
 ROWS = RNG.standard_normal((5, 20, 10))
 TARGETS = ROWS @ RNG.standard_normal(10) + 0.1 * RNG.standard_normal((5, 20))
@@ -53,7 +53,7 @@ def ours() -> tuple[float, float]:
     return result.seconds.solve / ITERATIONS, float(np.abs(result.x[:10] - BEST).max())
 
 
-runs = [(*ours(), *theirs()) for _ in range(5)]
+runs = [(*ours(), *theirs()) for _ in range(3)]
 if comm.rank == 0:
     print(json.dumps([median(column) for column in zip(*runs, strict=True)]))
 announce_exit(0)

@@ -20,3 +20,12 @@ def test_long_messages_arrive_whole_from_their_parts(monkeypatch):
     expected = [parcel(rank) for rank in range(transport.size)]
     assert everywhere == expected
     assert on_first == ([] if transport.rank else expected)
+
+
+def test_neighbours_swap_short_and_long_parcels():
+    transport = mpi.MpiTransport(MPI.COMM_WORLD)
+    peers = {(transport.rank + step) % transport.size for step in (-1, 1)}
+    with transport.guarded():
+        for length in (50_000, 3):
+            found = transport.swap({peer: (peer, b"x" * length * transport.rank) for peer in peers})
+            assert found == {peer: (transport.rank, b"x" * length * peer) for peer in peers}
