@@ -108,7 +108,11 @@ class ProximalResponse:
         return Minimiser(self.group.objective, self._weight, self._accuracy)
 
     def evaluate(
-        self, theta: Floats, start: Floats, set_multipliers: Floats | None = None, in_place: bool = False
+        self,
+        theta: Floats,
+        start: Floats,
+        set_multipliers: Floats | None = None,
+        in_place: bool = False,
     ) -> Evaluation:
         """Without the method's own multipliers for conic sets, a step within those finds some.
 

@@ -66,7 +66,9 @@ def relaxed_admm() -> Rows:
     }
     for words, delay in networks.items():
         ours = _ticks("asyn-admm", delay)
-        theirs = {times: _ticks("relaxed-admm", delay, times) for times in (0.25, 0.5, 1, 2)}
+        theirs = {
+            times: _ticks("relaxed-admm", delay, times) for times in (1 / 16, 1 / 8, 1 / 4, 1)
+        }
         best = min(theirs, key=theirs.__getitem__)
         yardstick = f"`relaxed-admm`, {theirs[1]:,}; with rho times {best:g}, {theirs[best]:,}"
         work = f"`asyn-admm`, 20 agents that agree on a fit, {words}"

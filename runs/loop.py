@@ -57,6 +57,7 @@ class Totals:
     bytes: int = 0
     control_messages: int = 0
     reductions: int = 0
+    free_reductions: int = 0
     ages: list[int] = field(default_factory=list)
 
     def plus(self, other: "Totals", times: int = 1) -> "Totals":
@@ -339,7 +340,15 @@ class Loop:
         messages, size, control, *ages = (int(total) for total in sums)
         reductions = self.transport.reductions - self.sampler.reductions
         return Totals(
-            0, pace.extra_ticks, float(slowest), messages, size, control, reductions, ages
+            0,
+            pace.extra_ticks,
+            float(slowest),
+            messages,
+            size,
+            control,
+            reductions,
+            pace.free_reductions,
+            ages,
         )
 
     def save(self, totals: Totals | None = None) -> None:

@@ -37,7 +37,8 @@ def conclude(
     everywhere: bool,
 ) -> Result:
     """Agents' values reach rank 0, or every rank if `everywhere`; private ones stay at home."""
-    setup, traffic = loop.setup, ("messages", "bytes", "control_messages", "reductions")
+    setup = loop.setup
+    traffic = "messages", "bytes", "control_messages", "reductions", "free_reductions"
     result = Result(
         name=setup.name,
         status=verdict.status,

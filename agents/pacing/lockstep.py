@@ -45,6 +45,7 @@ class Lockstep(Stateful):
         self.group, self.path, self.bound = group, path, bound
         self.extra_ticks = 0  # beyond one for each iteration
         self.made = 0  # iterations, by this rank
+        self.free_reductions = 0  # made within steps, and counted in neither bytes nor ticks
         self.dead_end = ""  # why no further iteration can be made, once that is so
 
     def connect(self) -> None:
@@ -63,12 +64,13 @@ class Lockstep(Stateful):
     def make(self, method: Method, start: int, steps: int) -> int:
         """Make and count some steps, and return their round trips: at least one for each."""
         step, traffic = self.path.timed(method.step, start), self.group.traffic
-        mark = traffic.mark()
+        mark, reductions = traffic.mark(), self.group.transport.reductions
         for _ in range(steps):
             step()
         method.pause()
         round_trips = max(steps, traffic.count_steps(mark))
         self.made += steps
+        self.free_reductions += self.group.transport.reductions - reductions
         self.extra_ticks += round_trips - steps
         return round_trips
 

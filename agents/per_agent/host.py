@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from copy import deepcopy
 from functools import partial
 from typing import Annotated, Any, ClassVar
 
@@ -79,7 +80,7 @@ class Host(Method):
                 heard[receiver][names[sender]] = float(weight)
             if sender in told:
                 told[sender].append(names[receiver])
-        common = {"count": group.graph.count, "k": 0, "options": self.options}
+        common = {"count": group.graph.count, "k": 0}
         common |= {"messages": self._coding, "natural_rho": _natural_rho(group)}
         common |= {"smoothness": self.agents.max(self.agents.smoothness), "_dualprox_host": self}
         objectives = own_objectives(group, settings.constants())
@@ -96,6 +97,7 @@ class Host(Method):
             agent.A, agent.b, agent.signs = rows.matrix.copy(), rows.rhs.copy(), rows.signs.copy()
             agent.rng = _generator(self.options.seed, name, 0)
             agent.has_penalty_or_set = problem.has_penalty_or_set
+            agent.options = deepcopy(self.options)  # an agent may change its own
             vars(agent).update(common)
             yield agent
 
@@ -211,14 +213,20 @@ class Host(Method):
                     self._unsaved.add(key)
         waiting = transit.waiting[self._numbers[place]] if transit else {}
         kept = self._records[agent.name], self._rounding.get(agent.name), waiting
-        return {"own": own, "kept": written(kept)}
+        changed = {
+            k: v
+            for k, v in vars(agent.options).items()
+            if not np.array_equal(v, getattr(self.options, k, None))
+        }
+        return {"own": own, "kept": written((*kept, changed))}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.k, self._post.tick = int(state["k"]), int(state["tick"])
         for agent, number, text in zip(self.members, self._numbers, state["saved"], strict=True):
             saved = json.loads(text)
             vars(agent).update({key: read(value) for key, value in saved["own"].items()})
-            self._records[agent.name], rounding, waiting = read(saved["kept"])
+            self._records[agent.name], rounding, waiting, changed = read(saved["kept"])
+            vars(agent.options).update(changed)
             self._rounding |= {agent.name: rounding} if rounding else {}
             if self._post.transit:
                 self._post.transit.waiting[number] = waiting

@@ -130,7 +130,8 @@ def examples(
         say(example_text(name).rstrip("\n"))
         return
     titles = [[each, example_text(each).partition("\n")[0].lstrip("# ")] for each in shipped()]
-    titles.append(["own_method.py", "A method of your own, as a plugin"])
+    titles.append(["own_agent.py", "A method of your own, written for one agent"])
+    titles.append(["own_method.py", "A method of your own, on flat arrays"])
     say("\n".join(aligned(titles, left=2)))
 
 

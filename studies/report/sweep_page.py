@@ -98,10 +98,14 @@ def _figure(
     if lacking == lines:
         raise InputError(f"no run of this sweep has counted {name}. Choose another x axis.")
     kept = {title: [each for each in own if each not in lacking] for title, own in groups.items()}
+    reducing = [line for line in lines if any(row["free_reductions"] for row, _ in line.runs)]
+    if is_free := bool(reducing) and name in ("ticks", "bytes"):
+        clock = clock._replace(title=f"{clock.title} (global reductions free)")
     overlay = Overlay({t: own for t, own in kept.items() if own}, errors, clock, choices)
     missing = sum(len(line.variant.rows) - len(line.runs) for line in lines)
     sentences = [
         f"The {' and the '.join(errors.values())} against {name}. {clock.meaning}",
+        f"The global reductions of {_names(reducing)} are given for free." * is_free,
         *sorted(overlay.notes, key=len, reverse=True),
         f"No {name} were counted for {_names(lacking)}." * bool(lacking),
         f"{counted(missing, 'run')} left no progress to draw." * bool(missing),

@@ -89,7 +89,7 @@ class Sweep:
         return {
             "status": status,
             **{key: result.get(key) for key in _COPIED},
-            **{key: traffic.get(key) for key in ("messages", "bytes")},
+            **{key: traffic.get(key) for key in ("messages", "bytes", "free_reductions")},
             "seconds": result.get("seconds", {}).get("solve"),
             "folder": entry.folder,
             "cause": cause,

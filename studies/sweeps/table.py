@@ -35,6 +35,7 @@ COLUMNS = {
 }
 METHOD_KEYS = ("method", "method.name")
 _WITH_QUARTILES = ("iterations", "ticks")
+_FREE_REDUCTIONS = "A method's own global reductions are free: they cost no ticks and no bytes."
 _OVER_SEEDS = (
     "Runs that differ only in a seed are one line: the median of those that have a result, "
     "with the quartiles in brackets."
@@ -70,6 +71,7 @@ def summarise(sweep: Sweep, variants: Sequence[Variant], columns: dict[str, Colu
     titles = [column.title.format(error=level) for column in columns.values()]
     notes = [
         _OVER_SEEDS * (len(variants) < len(rows)),
+        _FREE_REDUCTIONS * any(row["free_reductions"] for row in rows),
         f"Each line has its best {listed(sweep.tuned)}." * bool(sweep.tuned),
     ]
     return Summary([*words, *titles], lines, len(words), " ".join(filter(None, notes)))

@@ -1,13 +1,16 @@
 """`dualprox.Agent`, as a user writes one."""
 
+import re
 from collections import deque
 
 import numpy as np
 import pytest
+from places import ROOT
 from threads import on_threads
 
 import dualprox
 from dualprox.agents.methods import registry
+from dualprox.problems.source import example_text
 from dualprox.runs.run import Job, inspect, run
 
 DATA = {"random": {"samples": 42, "features": 3}, "agents": 6, "ridge": 1.0}
@@ -32,6 +35,9 @@ def members_of(scenario):
 class Everything(dualprox.Agent):
     """Two exchanges in a step, one in `start`, random draws, and state of many kinds."""
 
+    class Options:
+        step = 0.01
+
     def start(self):
         self.degrees = yield len(self.neighbours)
         self.past, self.heard = deque(maxlen=3), set()
@@ -42,7 +48,10 @@ class Everything(dualprox.Agent):
         self.past.append(self.gradient(self.x, batch=2))
         inbox = yield {n: self.x / d for n, d in self.degrees.items() if self.rng.random() < 0.6}
         self.heard |= set(inbox)
-        self.x += 0.01 * (sum(inbox.values()) - luck * sum(self.past) + len(self.heard))
+        self.options.step *= 0.9
+        self.x += self.options.step * (
+            sum(inbox.values()) - luck * sum(self.past) + len(self.heard)
+        )
         self.record("luck", luck)
 
 
@@ -217,3 +226,30 @@ def test_state_that_cannot_be_saved_is_named(tmp_path):
     mine(lambda self: setattr(self, "thing", object()))
     (warning,) = dualprox.solve(SCENARIO, out=tmp_path / "run").warnings
     assert "cannot hold self.thing" in warning
+
+
+def test_the_manuals_methods_run_and_it_lists_all_that_an_agent_has():
+    page = (ROOT / "docs/own-methods.md").read_text(encoding="utf-8")
+    exec(page.split("```python")[1].split("```")[0], {})
+    mine, shipped = (
+        dualprox.solve(SCENARIO | {"method": {"name": name, "step": 0.01}})
+        for name in ("my-dgd", "dgd")
+    )
+    assert mine.x == pytest.approx(shipped.x, abs=1e-14)
+    exec(example_text("own_agent.py"), {})
+    lasso = {"learning": DATA | {"l1": 20.0}}
+    result = dualprox.solve(lasso | {"method": "nids"})
+    assert (result.status, result.x) == ("solved", pytest.approx(dualprox.solve(lasso).x, abs=1e-5))
+    names = {*vars(dualprox.Agent), *dualprox.Agent.__annotations__}
+    assert not [n for n in names if n[0] != "_" and not re.search(rf"`(self\.|class )?{n}\b", page)]
+
+
+@pytest.mark.parametrize("method", ["push-diging", "relaxed-admm"])
+def test_agents_leave_and_join(method):
+    events = [{"at": 150, "leave": "agent2"}, {"at": 300, "join": "agent2"}]
+    scenario = {"learning": DATA, "topology": "complete", "events": events}
+    result, best = (dualprox.solve(scenario | {"method": name}) for name in (method, "auto"))
+    assert result.status == "solved"
+    costs = [[phase.objective for phase in each.phases] for each in (result, best)]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-5)
+    assert result.trace["gradients"] == sorted(result.trace["gradients"])

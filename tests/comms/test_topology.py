@@ -1,12 +1,17 @@
 """The named graphs, and who owns a shared constraint on them."""
 
+import math
+
 import networkx as nx
 import numpy as np
 import pytest
 
 import dualprox
 from dualprox.comms.graphs.placement import Placement
+from dualprox.comms.graphs.random_graphs import erdos_renyi
 from dualprox.comms.graphs.topology import Graph, standard_graph
+from dualprox.comms.graphs.weights import Weights
+from dualprox.runs.run import Job, inspect
 
 KINDS = ["complete", "ring", "path", "star", "grid", "random"]
 
@@ -80,3 +85,44 @@ def test_the_limit_on_links_holds_for_generated_topologies(topology, monkeypatch
 def test_a_complete_graph_whose_links_are_never_listed_has_no_limit():
     result = dualprox.solve({"market": {"random": 4000}, "topology": "complete"})
     assert (result.status, result.network["links"]) == ("solved", 7_998_000)
+
+
+def graph_of(count, **topology):
+    scenario = {"market": {"random": count}, "topology": topology, "method": "tracking-admm"}
+    setup = inspect(Job(scenario))
+    return setup.problem.graph, setup.warnings
+
+
+def test_erdos_renyi_draws_every_pair_alike():
+    for count in (6, 7):
+        assert erdos_renyi(count, 1.0, 0)[0].link_count == count * (count - 1) // 2
+    links = [erdos_renyi(40, 0.3, seed)[0].link_count for seed in range(20)]
+    assert sum(links) / 20 == pytest.approx(0.3 * 780, rel=0.04)
+
+
+@pytest.mark.parametrize("count", [1, 2, 30])
+@pytest.mark.parametrize(
+    ("topology", "too_sparse"),
+    [
+        ({"type": "erdos-renyi", "probability": 0.15}, False),
+        ({"type": "geometric", "radius": 0.3}, False),
+        ({"type": "erdos-renyi", "probability": 1e-4}, True),
+        ({"type": "geometric", "radius": 1e-3}, True),
+    ],
+    ids=str,
+)
+def test_a_random_graph_is_connected_and_says_if_it_had_to_be_joined(topology, too_sparse, count):
+    (graph, warnings), (again, _) = graph_of(count, **topology), graph_of(count, **topology)
+    assert not graph.cut_off()
+    assert graph.edges.tolist() == again.edges.tolist()
+    assert any("added" in warning for warning in warnings) == (too_sparse and count > 1)
+
+
+def test_one_way_links_and_their_eigenvalues(monkeypatch):
+    graph = standard_graph("exponential", 6, directed=True)
+    assert graph.arcs[graph.arcs[:, 0] == 3, 1].tolist() == [1, 4, 5]
+    assert graph.unreachable() is None
+    ring = Weights(standard_graph("ring", 8, directed=True))
+    assert ring.spectral_gap == pytest.approx(1 - math.cos(math.pi / 8))
+    monkeypatch.setattr("dualprox.comms.graphs.weights._DENSE", 0)
+    assert Weights(standard_graph("ring", 300)).lowest_eigenvalue == pytest.approx(-1 / 3, abs=2e-3)

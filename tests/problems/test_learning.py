@@ -11,6 +11,7 @@ from front_door import columns, command, result_in
 import dualprox
 from dualprox.applications.learning.samples import read_samples
 from dualprox.problems.readers.tables.cells import Sheet
+from dualprox.runs.run import Job, inspect
 
 RNG = np.random.default_rng(0)
 FEATURES = RNG.standard_normal((23, 3)).round(3)
@@ -169,3 +170,42 @@ def test_private_files_hold_each_agents_own_rows():
     whole, apart = dualprox.solve("learning"), dualprox.solve("apart/network.yaml")
     assert apart.iterations == whole.iterations
     assert apart.x == pytest.approx(whole.x, abs=1e-12)
+
+
+def test_an_intercept_and_standard_features_fit_as_numpy_does(tmp_path):
+    rng = np.random.default_rng(0)
+    features = rng.standard_normal((30, 2)) * [1e3, 0.01] + [5e3, 1]
+    target = features @ [1e-3, 50] + rng.standard_normal(30)
+    np.savetxt(
+        tmp_path / "t.csv", np.c_[features, target], delimiter=",", header="a,b,y", comments=""
+    )
+    options = {"table": str(tmp_path / "t.csv"), "target": "y", "agents": 3, "split": "shuffle"}
+    fit = dualprox.solve({"learning": options | {"intercept": True, "standardise": True}}).learning
+    scaled = np.c_[(features - features.mean(axis=0)) / features.std(axis=0), np.ones(30)]
+    best = dict(zip(("a", "b", "intercept"), np.linalg.lstsq(scaled, target)[0], strict=True))
+    assert fit.coefficients == pytest.approx(best, rel=1e-4)
+
+
+def test_a_split_by_label_gives_most_agents_one_label_and_the_same_problem():
+    options = {"random": {"samples": 60, "features": 3}, "agents": 4, "loss": "logistic"}
+    scenarios = [{"learning": options | {"split": split}} for split in ("label", "order")]
+    problems = (inspect(Job(each)).problem for each in scenarios)
+    kinds = [[len(set(each.samples(agent).targets)) for agent in range(4)] for each in problems]
+    assert (sorted(kinds[0])[:3], kinds[1]) == ([1, 1, 1], [2, 2, 2, 2])
+    first, second = (dualprox.solve(each).objective for each in scenarios)
+    assert first == pytest.approx(second, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"agents": 2}, "Give table and target, or random"),
+        ({"agents": 2, "random": {"samples": 9, "features": 2}, "target": "y"}, "Remove target"),
+        ({"agents": "site", "random": {"samples": 9, "features": 2}}, "Give a count"),
+        ({"agents": 2, "random": {"samples": 10**8, "features": 99}}, "Use fewer"),
+        ({"agents": "site", "table": "t.csv", "target": "y", "split": "label"}, "Remove split"),
+    ],
+)
+def test_sources_of_samples_that_clash_are_refused(options, words):
+    with pytest.raises(dualprox.InputError, match=words):
+        dualprox.solve({"learning": options})

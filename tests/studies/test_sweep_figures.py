@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from front_door import columns, command
+from front_door import columns, command, result_in
 from reporting import lines, pair, words
 
 import dualprox
@@ -94,3 +94,27 @@ def test_a_seed_that_blows_up_shows_beside_the_median(figures, monkeypatch):
     (rounds, median), (_, blown) = lines(figures["rounds"])
     assert median == pytest.approx(2 * 0.9**rounds)
     assert blown[-1] == figures["rounds"].axes[0].get_ylim()[1] < 1e3 and "cross" in words()
+
+
+def test_free_reductions_are_declared_where_ticks_or_bytes_are_shown():
+    reply = command(
+        "sweep",
+        "learning",
+        "--vary",
+        "method=admm,extra",
+        "--out",
+        "s",
+        "--report",
+        "--x",
+        "bytes",
+        "--set",
+        "stop.max_iterations=20",
+        "--set",
+        "stop.tolerance=0",
+    )
+    assert reply.code == 3, reply.err
+    assert "The global reductions of admm are given for free." in Path("s/report.html").read_text()
+    counts = [
+        result_in(Path(f"s/method={m}"))["traffic"]["free_reductions"] for m in ("admm", "extra")
+    ]
+    assert counts[0] > 0 == counts[1]
