@@ -80,7 +80,7 @@ class Host(Method):
                 heard[receiver][names[sender]] = float(weight)
             if sender in told:
                 told[sender].append(names[receiver])
-        common = {"count": group.graph.count, "k": 0}
+        common: dict[str, Any] = {"count": group.graph.count, "k": 0}
         common |= {"messages": self._coding, "natural_rho": _natural_rho(group)}
         common |= {"smoothness": self.agents.max(self.agents.smoothness), "_dualprox_host": self}
         objectives = own_objectives(group, settings.constants())
@@ -216,7 +216,7 @@ class Host(Method):
         changed = {
             k: v
             for k, v in vars(agent.options).items()
-            if not np.array_equal(v, getattr(self.options, k, None))
+            if not np.array_equal(v, getattr(self.options, k, math.nan))
         }
         return {"own": own, "kept": written((*kept, changed))}
 
