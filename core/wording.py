@@ -11,7 +11,8 @@ def number(value: Any, form: str = ",.7g") -> str:
         return MISSING
     if isinstance(value, int):
         return f"{value:,}"
-    return format(value + 0.0, form if abs(value) < 1e15 else ".3e")
+    text = format(value, form if abs(value) < 1e15 else ".3e")
+    return text.removeprefix("-") if not text.strip("-0.") else text  # never -0.00
 
 
 def counted(count: int, noun: str) -> str:

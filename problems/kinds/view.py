@@ -76,6 +76,7 @@ class View:
     cost_unit = ""
     x_title = "x"
     lists_agents = True  # whether an agent's x means something to a reader
+    answer_first = False  # whether the reader comes for the answer, and cares little for the method
 
     def __init__(self, result: Mapping[str, Any]) -> None:
         """`result` has the keys of result.json."""
@@ -87,6 +88,10 @@ class View:
         if len(prices) != 1 or not np.isfinite(prices[0]).all():
             return None, None  # the prices of different constraints are in different units
         return float(prices[0].min()), float(prices[0].max())
+
+    def premises(self) -> list[str]:
+        """Sentences on what was studied, which hold whether or not there is an answer."""
+        return []
 
     def headline(self) -> list[Line]:
         """The few figures at the top of a report."""

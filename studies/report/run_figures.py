@@ -107,7 +107,7 @@ def multipliers(table: Columns) -> Figure | None:
 
 def named_values(names: list[str], values: list[float], title: str) -> Figure:
     figure, (axes,) = panels(height=0.8 + 0.2 * len(names))
-    bars(axes, [label(name) for name in names], values, "{:,.2f}")
+    bars(axes, [label(name) for name in names], values, "{:z,.2f}")
     axes.set_xlabel(label(title))
     return figure
 

@@ -1,10 +1,14 @@
 """The report of one run: the status and the answer, and then how the run got there."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from dualprox.agents.methods.registry import AUTO
+from dualprox.core.errors import InputError
 from dualprox.core.wording import MISSING, number
 from dualprox.problems.kinds.view import MOST_ROWS, NO_ANSWER, View, view_of
+from dualprox.problems.source import open_source, stored_scenario
 from dualprox.runs.result import ending, read_result
 
 from ..stored import Columns, read_columns, read_network, read_trace, showing
@@ -28,38 +32,59 @@ def run_page(folder: Path) -> Page:
                 rows = ([name] for name in names)
                 section.table([f"{kind} at fault"], rows, len(names), "result.json", 1)
         if result["status"] not in NO_ANSWER:
-            page.heading("Answer" if result["status"] == "solved" else "Where the run stopped")
+            if result["status"] != "solved" or not view.answer_first:
+                page.heading("Answer" if result["status"] == "solved" else "Where the run stopped")
             view.report(section)
         if result.get("phases"):
             events_section(page, result, trace)
+        page.heading("How the method ran" if view.answer_first else "Convergence")
+        in_depth = not view.answer_first or _studies_the_method(result, folder)
+        if view.answer_first:
+            _effort(page, result, ticks=in_depth)
         _convergence(page, result, trace)
-        _multipliers(page, trace, folder, view.cost_unit)
-        _network(page, result, folder)
-        _delays(page, result)
-        _traffic(page, result)
+        if in_depth:
+            _multipliers(page, trace, folder, view.cost_unit)
+            _network(page, result, folder)
+            _delays(page, result)
+            _traffic(page, result)
     return page
+
+
+def _studies_the_method(result: Data, folder: Path) -> bool:
+    """Whether the user chose a method, a topology or a delay, or asked for a reference."""
+    with suppress(InputError, LookupError, TypeError):
+        given = open_source(stored_scenario(folder)).data
+        chosen = given["method"]["name"], given["topology"]["type"], given["delay"]["type"]
+        return chosen != (AUTO, "auto", "none") or "reference" in result
+    return True
 
 
 def _status(page: Page, result: Data, view: View) -> None:
     page.status(ending(result), result["message"])
+    for sentence in view.premises():
+        page.text(sentence)
     for warning in result["warnings"][:MOST_ROWS]:
         page.text(f"Warning: {warning}", "warning")
     if result["status"] not in NO_ANSWER:
         page.facts(dict(view.headline()))
+    if not view.answer_first:
+        _effort(page, result)
+
+
+def _effort(page: Page, result: Data, ticks: bool = True) -> None:
     page.facts(
         {
             "method": result["method"],
             "agents": number(result["network"]["agents"]),
             "ranks": number(result["ranks"]),
             "rounds": number(result["iterations"]),
-            "ticks": number(result["ticks"]),
+            **({"ticks": number(result["ticks"])} if ticks else {}),
             "solve time": f"{result['seconds']['solve']:,.3g} s",
         }
     )
 
 
 def _convergence(page: Page, result: Data, trace: Columns) -> None:
-    page.heading("Convergence")
     names = {"primal residual": "residual", "dual residual": "dual_residual", "gap": "gap"}
     page.facts({name: number(result[key], ".1e") for name, key in names.items()})
     if not result["iterations"]:

@@ -15,10 +15,10 @@ from dualprox.runs.storage.ledger import Ledger
 
 from ..stored import Columns, read_columns
 from . import drawing, run_figures
+from .clock import ticks
 from .layout import layout
 from .page import Page
 
-_CHARACTERS_ACROSS = 96
 # A table is not cut short of the hours of a day, of which there may be 25.
 _WHOLE_DAY = 25
 
@@ -76,10 +76,9 @@ class AnswerSection:
         self._page.figure(name, figure, caption)
 
     def time_axis(self, axes: Axes, labels: Sequence[str]) -> None:
-        shown = [drawing.label(text, 16) for text in labels]
-        every = -(-len(shown) * (max(map(len, shown)) + 2) // _CHARACTERS_ACROSS)
-        axes.set_xticks(range(0, len(shown), every), shown[::every])
-        axes.set_xlim(-0.5, len(shown) - 0.5)
+        shown = ticks(labels)
+        axes.set_xticks(list(shown), list(shown.values()))
+        axes.set_xlim(-0.5, len(labels) - 0.5)
         axes.grid(False, axis="x")
 
     def over_time(self, axes: Axes, values: Floats, labels: Sequence[str], **look: Any) -> None:

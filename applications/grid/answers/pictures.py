@@ -1,49 +1,55 @@
-"""The figures of a grid's report, drawn from the run's tables."""
+"""The figures of a grid's output, prices, storage and ties, drawn from the run's tables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, Ints, places_of
+from dualprox.applications.market.auction.through_time import MOST_SERIES, draw_series, finish
+from dualprox.core.arrays import Floats
+from dualprox.problems.kinds.clock import Clock
 from dualprox.problems.kinds.view import Section
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .tables import PRICE, Tables, is_uniform
 
-PRICE = "price ($/MWh)"
-_MOST_NAMED_BUSES, _MOST_NAMED_LINES, _MOST_DRAWN_BUSES = 40, 10, 30_000
-_MOST_SERIES, _MOST_BARS = 6, 20
-
-
-class Tables:
-    """A run's tables, each column with a line for each period. A snapshot has one."""
-
-    def __init__(self, section: Section, periods: int) -> None:
-        self._section, self.periods = section, periods
-        self._read: dict[str, dict[str, Floats]] = {}
-
-    def has(self, table: str) -> bool:
-        return self._section.has(f"{table}.csv")
-
-    def __getitem__(self, table: str) -> dict[str, Floats]:
-        if table not in self._read:
-            columns = self._section.columns(table).items()
-            self._read[table] = {
-                key: values.reshape(self.periods, len(values) // self.periods)
-                for key, values in columns
-            }
-        return self._read[table]
+_MOST_BARS, _MOST_BANDS = 12, 9
+_RUNNING = 0.05  # MW
+# Paul Tol's muted colours, which stay apart under colour blindness.
+_BAND_COLOURS = "#88CCEE #DDCC77 #CC6677 #117733 #AA4499 #999933 #332288 #882255 #BBBBBB"
+Groups = dict[str, Floats]
 
 
-def is_uniform(prices: Floats) -> bool:
-    """Whether the prices differ by no more than a run's tolerance leaves in them."""
-    return bool(np.ptp(prices) <= max(1e-4 * np.abs(prices).max(), 1e-3))
+def output_groups(tables: Tables) -> tuple[str, Groups]:
+    """Words for the most telling way to divide the output, and each group's MW by period."""
+    generators = tables["generators"]
+    mw, names = generators["mw"], _names("gen", generators, "row")
+    running = np.abs(mw).max(axis=0, initial=0) >= _RUNNING
+    if tables.has("fuels"):
+        return "fuel", {k: v[:, 0] for k, v in tables["fuels"].items() if k != "period"}
+    if running.sum() <= _MOST_BANDS:
+        return "generator", {names[at]: mw[:, at] for at in np.flatnonzero(running)}
+    if tables.has("areas") and (areas := tables["areas"])["area"].shape[1] > 1:
+        pairs = zip(areas["area"][0], areas["generation"].T, strict=True)
+        return "area", {f"area {area:.0f}": values for area, values in pairs}
+    following = tables["curtailment"]["row"][0] if tables.has("curtailment") else []
+    duties = {
+        "wind, sun and the like": np.isin(generators["row"][0], following),
+        "steady": np.ptp(mw, axis=0) <= 0.02 * np.abs(mw).max(axis=0),
+        "following the load": np.abs(mw).min(axis=0) >= _RUNNING,
+        "on for part of the time": running,
+    }
+    duty = np.argmax(list(duties.values()), axis=0)  # the first that fits
+    return "duty", {name: mw[:, duty == at].sum(axis=1) for at, name in enumerate(duties)}
 
 
 def draw_dispatch(section: Section, tables: Tables) -> None:
+    """Of one period."""
+    word, groups = output_groups(tables)
+    if word in ("fuel", "area") and (shares := _largest(groups, _MOST_BARS)):
+        bars = {name: float(values[0]) for name, values in shares.items()}
+        section.bars("output", bars, "output (MW)", f"The output by {word}.")
     generators = tables["generators"]
-    mw, names = generators["mw"][0], _generator_names(generators)
-    running = np.flatnonzero(np.abs(mw) >= 0.05)
+    mw, names = generators["mw"][0], _names("gen", generators, "row")
+    running = np.flatnonzero(np.abs(mw) >= _RUNNING)
     largest = running[np.argsort(-np.abs(mw[running]), kind="stable")][:_MOST_BARS]
     which = f"The {len(largest)} largest of the" if len(largest) < len(running) else "The"
     caption = f"{which} {len(running):,} generators that run. generators.csv lists all {len(mw):,}."
@@ -51,161 +57,119 @@ def draw_dispatch(section: Section, tables: Tables) -> None:
         section.bars("dispatch", {names[at]: mw[at] for at in largest}, "output (MW)", caption)
 
 
-def draw_day_dispatch(section: Section, tables: Tables, demand: Floats) -> None:
-    """The generators that swing most get a band each, and so does storage."""
-    generators, labels = tables["generators"], _period_labels(tables)
-    mw, names = generators["mw"], _generator_names(generators)
-    running = np.flatnonzero(np.abs(mw).max(axis=0, initial=0) >= 0.05)
-    running = running[np.argsort(-np.ptp(mw[:, running], axis=0), kind="stable")]
-    named, others = np.split(running, [_MOST_SERIES - 1 + (len(running) == _MOST_SERIES)])
-    bands = [(f"{len(others):,} others", mw[:, others].sum(axis=1), "0.8")] * bool(len(others))
-    colours = ("C0", "C1", "C4", "C3", "C6", "0.55")
-    bands += [(names[at], mw[:, at], c) for at, c in zip(named[::-1], colours, strict=False)]
+def draw_day_dispatch(section: Section, tables: Tables, clock: Clock, demand: Floats) -> None:
+    word, groups = output_groups(tables)
+    groups = _largest(groups, _MOST_BANDS)
+    colours = dict(zip(groups, _BAND_COLOURS.split(), strict=False))
+    # The steadiest lie lowest, so that their neighbours' swings do not show in them.
+    order = sorted(groups, key=lambda name: np.ptp(groups[name]) / np.abs(groups[name]).mean())
+    bands = [(name, groups[name], colours[name]) for name in order]
     if tables.has("storage"):
-        bands.append(("storage", tables["storage"]["mw"].sum(axis=1), "C2"))
-    caption = "The dispatch in each period. Power that is taken in, as by storage, is below zero."
+        bands.append(("storage", tables["storage"]["mw"].sum(axis=1), "#44AA99"))
+    if (
+        "shed" in tables["buses"]
+        and (shed := tables["buses"]["shed"].sum(axis=1)).max() >= _RUNNING
+    ):
+        bands.append(("load shed", shed, "#EE3311"))
+    caption = f"The output by {word}. Power that is taken in, as by storage, is below zero."
     with section.figure("dispatch", caption, height=3.2) as (axes,):
         edges, stacks = np.arange(tables.periods + 1) - 0.5, np.zeros((2, tables.periods))
         for name, values, colour in bands:
             parts = np.array([np.maximum(values, 0), np.minimum(values, 0)])
-            for base, part, label in zip(stacks, parts, (name, None), strict=True):
+            for base, part, label in zip(stacks, parts, (section.label(name), None), strict=True):
                 look: dict[str, Any] = {"color": colour, "linewidth": 0, "label": label}
                 axes.stairs(base + part, edges, baseline=base.copy(), fill=True, **look)
             stacks += parts
-        section.over_time(axes, demand, labels, color="C5", label="demand")
-        axes.set(xlabel="period", ylabel="power (MW)")
+        section.over_time(axes, demand, clock.labels, color="C5", label="demand", linewidth=1)
         axes.set_ylim(1.1 * stacks[1].min(), 1.05 * stacks[0].max() or 1)
-        axes.yaxis.set_major_formatter("{x:,.10g}")
-        _legend(axes, reverse=True)
+        finish(section, axes, clock, "power (MW)", reverse=True)
 
 
-def draw_day_prices(section: Section, tables: Tables) -> None:
-    prices, labels = tables["buses"]["price"], _period_labels(tables)
-    lowest, highest = prices.min(axis=1), prices.max(axis=1)
-    uniform = all(map(is_uniform, prices))
+def draw_curtailment(section: Section, tables: Tables, clock: Clock) -> None:
+    available, curtailed = (
+        tables["curtailment"][k].sum(axis=1) for k in ("available", "curtailed")
+    )
+    caption = "Available power, used and curtailed. curtailment.csv has it by generator."
+    with section.figure("curtailment", caption, height=2.3) as (axes,):
+        edges, used = np.arange(tables.periods + 1) - 0.5, available - curtailed
+        look: dict[str, Any] = {"fill": True, "linewidth": 0}
+        axes.stairs(used, edges, color="C6", label="used", **look)
+        axes.stairs(available, edges, baseline=used, color="C1", label="curtailed", **look)
+        section.time_axis(axes, clock.labels)
+        finish(section, axes, clock, "power (MW)", reverse=True)
+
+
+def draw_day_prices(section: Section, tables: Tables, clock: Clock) -> None:
+    prices, area = tables["buses"]["price"], tables.bus_areas()
+    uniform, areas = all(map(is_uniform, prices)), np.unique(area)
+    series, what = {"median": np.median(prices, axis=1)}, "their median"
+    if uniform:
+        series = {"every bus": series["median"]}
+    elif 1 < len(areas) <= MOST_SERIES:
+        series = {f"area {a:.0f}": prices[:, area == a].mean(axis=1) for a in areas}
+        what = "the mean of each area's buses"
     caption = "The price in each period" + (
-        ", the same at every bus." if uniform else ": the range over the buses, and their median."
+        ", the same at every bus." if uniform else f": the range over the buses, and {what}."
     )
     with section.figure("prices", caption, height=2.6) as (axes,):
         if not uniform:
-            edges = np.arange(tables.periods + 1) - 0.5
-            look: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
-            axes.stairs(highest, edges, baseline=lowest, fill=True, **look).sticky_edges.y.clear()
-            section.over_time(axes, highest, labels, color="C1", label="dearest bus", linewidth=1)
-            section.over_time(axes, lowest, labels, color="C2", label="cheapest bus", linewidth=1)
-        section.over_time(axes, np.median(prices, axis=1), labels, color="C0", label="median")
-        axes.set(xlabel="period", ylabel=section.label(PRICE))
-        if not uniform:
-            _legend(axes)
+            edges, low, high = np.arange(tables.periods + 1) - 0.5, prices.min(1), prices.max(1)
+            look: dict[str, Any] = {"color": "0.85", "linewidth": 0, "label": "all buses"}
+            axes.stairs(high, edges, baseline=low, fill=True, **look).sticky_edges.y.clear()
+        draw_series(section, axes, clock, series, PRICE)
 
 
-def draw_stored_energy(section: Section, tables: Tables) -> None:
+def draw_stored_energy(
+    section: Section, tables: Tables, clock: Clock, start: list[float] | None
+) -> None:
+    """A result that does not give the `start` is of a release in which it equalled the end."""
     storage = tables["storage"]
-    # A unit ends where it started, so the last period's energy is also that before the first.
-    energy = np.vstack([storage["mwh"][-1], storage["mwh"]])
-    names = [f"unit {u:.0f}, bus {b:.0f}" for u, b in zip(*_firsts(storage, "unit"), strict=True)]
-    if len(names) > _MOST_SERIES:
+    energy = np.vstack([start or storage["mwh"][-1], storage["mwh"]])
+    names = _names("unit", storage, "unit")
+    if len(names) > MOST_SERIES:
         names, energy = [f"all {len(names):,} units"], energy.sum(axis=1, keepdims=True)
     caption = "The energy in storage. storage.csv has each unit's charge and discharge."
     with section.figure("storage", caption, height=2.3) as (axes,):
-        axes.plot(np.arange(tables.periods + 1) - 0.5, energy, label=names)
-        section.time_axis(axes, _period_labels(tables))
-        axes.set(xlabel="period", ylabel="stored energy (MWh)", ylim=(0, None))
-        _legend(axes)
+        for name, values in zip(names, energy.T, strict=True):
+            axes.plot(np.arange(tables.periods + 1) - 0.5, values, label=name)
+        section.time_axis(axes, clock.labels)
+        axes.set_ylim(bottom=0)
+        finish(section, axes, clock, "stored energy (MWh)")
 
 
-def draw_network(
-    section: Section, tables: Tables, period: int, congested: list[dict[str, Any]], when: str
-) -> None:
-    """`period` counts from 0. `congested` are its lines at a limit, the costliest first."""
-    buses = tables["buses"]
-    numbers, prices = buses["bus"][0], buses["price"][period]
-    if len(numbers) > _MOST_DRAWN_BUSES or not np.isfinite(prices).all():
+def draw_interchange(section: Section, tables: Tables, clock: Clock) -> None:
+    """Each arrow points the way that most of the energy goes."""
+    ties, series = tables["interchange"], {}
+    for at in np.argsort(-np.abs(ties["mw"]).sum(axis=0), kind="stable"):
+        way = 1 if ties["mw"][:, at].sum() >= 0 else -1
+        ends = [f"area {ties[end][0, at]:.0f}" for end in ("from_area", "to_area")]
+        series[" → ".join(ends[::way])] = way * ties["mw"][:, at]
+    most = MOST_SERIES if len(clock) > 1 else _MOST_BARS
+    which = "The largest net flows" if len(series) > most else "The net flows"
+    caption, series = f"{which} between areas. interchange.csv lists them.", _first(series, most)
+    if len(clock) < 2:
+        bars = {name: float(mw[0]) for name, mw in series.items()}
+        section.bars("interchange", bars, "net interchange (MW)", caption)
         return
-    rows, ends, mw = _lines(tables, "branches", period)
-    _, dc_ends, _ = _lines(tables, "dc_lines", period)
-    places = section.layout(len(numbers), np.vstack([ends, dc_ends]))
-    few, uniform = len(numbers) <= _MOST_NAMED_BUSES, is_uniform(prices)
-    caption = f"The network{when}, " + (
-        "with the same price at every bus." if uniform else "coloured by price."
-    )
-    caption += " Places follow the lines, and are not a map."
-    with section.figure("grid", caption, height=3.2 if len(numbers) < 12 else 4.8) as (axes,):
-        width = 1.1 if few else 0.7 if len(numbers) < 500 else 0.3
-        hot = np.isin(rows, [line["row"] for line in congested])
-        _segments(axes, places[ends[mw != 0]], color="0.65", linewidth=width)
-        idle = {"color": "0.65", "linestyle": ":", "label": "no flow, or out of service"}
-        _segments(axes, places[ends[mw == 0]], linewidth=width, **idle)
-        _segments(axes, places[dc_ends], color="C0", linestyle="--", label="DC line")
-        look = {"color": "C1", "linewidth": 2.8, "label": "congested", "zorder": 2 if few else 4}
-        _segments(axes, places[ends[hot]], **look)
-        _draw_buses(section, axes, places, prices, uniform)
-        for number, place in zip(numbers, places, strict=True) if few else ():
-            axes.annotate(f"{number:.0f}", place, (6, 6), textcoords="offset points", fontsize=7.5)
-        for line in congested[:_MOST_NAMED_LINES] if few or len(congested) < 4 else congested[:3]:
-            _label_line(axes, f"branch {line['row']}", *places[ends[rows == line["row"]][0]])
-        axes.set_aspect("equal", "datalim")
-        axes.set_axis_off()
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=4)
+    caption += " Below zero, power runs against the arrow."
+    with section.figure("interchange", caption, height=2.6) as (axes,):
+        axes.axhline(0, color="0.5", linewidth=0.6)
+        draw_series(section, axes, clock, series, "net interchange (MW)")
 
 
-def _label_line(axes: "Axes", text: str, start: Floats, end: Floats) -> None:
-    """Beside the line, so that the text covers neither of its buses."""
-    across, up = np.abs(end - start)
-    offset, ha, va = ((0, -7), "center", "top") if across > up else ((8, 0), "left", "center")
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    look: dict[str, Any] = {"color": "C1", "fontsize": 7.5, "bbox": box, "zorder": 5}
-    axes.annotate(
-        text, tuple((start + end) / 2), offset, textcoords="offset points", ha=ha, va=va, **look
-    )
+def _largest(groups: Groups, most: int) -> Groups:
+    """Those that run, by falling energy. Beyond `most`, the smallest are added up."""
+    running = [name for name, mw in groups.items() if np.abs(mw).max() >= _RUNNING]
+    names = sorted(running, key=lambda name: -np.abs(groups[name]).sum())
+    kept, rest = (names, []) if len(names) <= most else (names[: most - 1], names[most - 1 :])
+    others = {f"{len(rest):,} others": np.sum([groups[n] for n in rest], axis=0)} if rest else {}
+    return {name: groups[name] for name in kept} | others
 
 
-def _draw_buses(
-    section: Section, axes: "Axes", places: Floats, prices: Floats, uniform: bool
-) -> None:
-    look: dict[str, Any] = {"s": np.clip(4000 / len(prices), 2, 90), "zorder": 3, "linewidths": 0}
-    if uniform:
-        price = section.label(f"{np.median(prices):,.2f} $/MWh")
-        axes.scatter(places[:, 0], places[:, 1], color="C0", label=price, **look)
-        return
-    # A few buses at extreme prices must not give all the others one colour.
-    low, high = np.percentile(prices, [1, 99] if len(prices) > 200 else [0, 100])
-    if is_uniform(np.array([low, high])):
-        low, high = prices.min(), prices.max()
-    beyond = ("neither", "min", "max", "both")[(prices.min() < low) + 2 * (prices.max() > high)]
-    dots = axes.scatter(places[:, 0], places[:, 1], c=prices, vmin=low, vmax=high, **look)
-    axes.figure.colorbar(dots, ax=axes, label=section.label(PRICE), shrink=0.7, extend=beyond)
+def _first(groups: Groups, count: int) -> Groups:
+    return dict(list(groups.items())[:count])
 
 
-def _lines(tables: Tables, table: str, period: int) -> tuple[Floats, Ints, Floats]:
-    """The rows, the ends as places among the buses, and the flows of the lines between those."""
-    if not tables.has(table):
-        return np.zeros(0), np.zeros((0, 2), dtype=int), np.zeros(0)
-    lines, numbers = tables[table], tables["buses"]["bus"][0]
-    places = places_of(np.column_stack([lines["from"][0], lines["to"][0]]), numbers)
-    live = (places >= 0).all(axis=1)
-    return lines["row"][0, live], places[live], lines["mw"][period, live]
-
-
-def _segments(axes: "Axes", segments: Floats, **look: Any) -> None:
-    """Many separate lines as one, broken by NaN."""
-    if len(segments):
-        broken = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-        axes.plot(broken[:, 0], broken[:, 1], **look)
-
-
-def _firsts(table: dict[str, Floats], key: str) -> tuple[Floats, Floats]:
-    return table[key][0], table["bus"][0]
-
-
-def _generator_names(table: dict[str, Floats]) -> list[str]:
-    return [f"gen {r:.0f}, bus {b:.0f}" for r, b in zip(*_firsts(table, "row"), strict=True)]
-
-
-def _period_labels(tables: Tables) -> list[str]:
-    return [str(period + 1) for period in range(tables.periods)]
-
-
-def _legend(axes: "Axes", reverse: bool = False) -> None:
-    axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), reverse=reverse, handlelength=1.6)
+def _names(word: str, table: dict[str, Floats], key: str) -> list[str]:
+    pairs = zip(table[key][0], table["bus"][0], strict=True)
+    return [f"{word} {number:.0f}, bus {bus:.0f}" for number, bus in pairs]

@@ -6,30 +6,40 @@ from typing import Any
 import numpy as np
 
 from dualprox.applications.market.auction.pictures import draw_curves, valid_prices
-from dualprox.core.wording import counted, number
+from dualprox.core.wording import counted, listed, number
+from dualprox.problems.kinds.clock import Clock
 from dualprox.problems.kinds.view import MOST_LINES, Line, Section, View, span, the_rest
 
 from . import pictures
-from .pictures import PRICE, Tables
+from .network_map import draw_network
+from .tables import PRICE, Tables, is_uniform
 
-_MOST_BARS = 12
+_MOST_BARS, _MOST_WHAT_IFS = 12, 12
+_MONEY = ("cost", "load_pays", "generators_earn", "storage_earns")
+_SHOWS = 0.05  # MWh: less than this would print as 0.0
 Record = dict[str, Any]
 
 
 class GridView(View):
-    """A grid's cost, prices, dispatch and congestion."""
+    """A grid's money, output, prices and congestion. Earlier releases stored only some of them."""
 
-    lists_agents = False
+    answer_first, lists_agents = True, False
 
     def __init__(self, result: Mapping[str, Any]) -> None:
         super().__init__(result)
         self.grid = result["grid"]
         self.periods: list[Record] = self.grid.get("periods", [])
-        self.has_network = self.grid["model"] == "dcopf"
-        self.cost_unit = "$" if self.periods else "$/h"
+        self.clock = Clock(self.periods)
+        self.has_network = self.grid["model"] != "dispatch"
+        self.cost_unit, self.energy_unit = ("$", "MWh") if self.periods else ("$/h", "MW")
 
     def price_span(self) -> tuple[float | None, float | None]:
         return self.grid["lowest_price"], self.grid["highest_price"]
+
+    def premises(self) -> list[str]:
+        what_ifs = self.grid.get("what_ifs")
+        changes = [f"In this study, {listed(what_ifs, _MOST_WHAT_IFS)}."] if what_ifs else []
+        return changes + self.clock.extent()
 
     def headline(self) -> list[Line]:
         grid = self.grid
@@ -42,15 +52,20 @@ class GridView(View):
         lines.append(("prices", f"{span(*self.price_span(), ',.2f')} $/MWh"))
         if valid := valid_prices(grid.get("price_range"), ",.7g"):
             lines.append(("valid prices", valid))
+        if grid["congested"] and "rent" in grid:
+            lines.append(("rent", f"{number(grid['rent'], ',.2f')} {self.cost_unit}"))
+        for key in filter(self._has, ("curtailed", "shed")):
+            lines.append((key, f"{number(grid[key], ',.1f')} {self.energy_unit}"))
         return lines
 
     def summary(self) -> list[Line]:
         lines = self.headline()
         if self.has_network:
             congested = self._congested_lines()
-            lines.append(("congested", counted(len(congested), "line") if congested else "no line"))
+            count = len({line["row"] for line in congested})
+            lines.append(("congested", counted(count, "line") if count else "no line"))
             for line in congested[:MOST_LINES]:
-                text = "branch {row}, bus {from} to {to}: {mw:,.1f} MW".format(**line)
+                text = "branch {row}, bus {from} to {to}: {mw:z,.1f} MW".format(**line)
                 during = f", in {counted(line['count'], 'period')}" if self.periods else ""
                 lines.append(("", text + during))
             lines += the_rest(len(congested))
@@ -63,48 +78,91 @@ class GridView(View):
             self.report_agents(section)
             return
         tables = Tables(section, len(self.periods) or 1)
+        if tables.has("settlement"):
+            self._report_money(section)
+        self._report_output(section, tables)
+        if len(self.periods) > 1 or not self.has_network:
+            section.heading("Prices")
         if len(self.periods) > 1:
-            self._report_day(section, tables)
-        else:
-            pictures.draw_dispatch(section, tables)
-        if self.has_network:
-            self._report_network(section, tables)
-            self._report_congestion(section, tables)
-        elif self.result["status"] == "solved":
+            pictures.draw_day_prices(section, tables, self.clock)
+        if not self.has_network and self.result["status"] == "solved":
             self._report_merit_order(section)
         if tables.has("areas") and tables["areas"]["area"].shape[1] > 1:
             self._report_areas(section, tables)
+        if self.has_network:
+            self._report_congestion(section, tables)
+            self._report_network(section, tables)
+
+    def _has(self, key: str) -> bool:
+        return bool((self.grid.get(key) or 0) >= _SHOWS)
 
     def _congested_lines(self) -> list[Record]:
-        """Each line once, in its costliest period and with its `count` of them, costliest first."""
-        lines: dict[int, Record] = {}
+        """Each line once for each direction in which it is full, costliest first.
+
+        The figures are those of its costliest period, with the `count` of its periods.
+        """
+        lines: dict[tuple[int, bool], Record] = {}
         for line in sorted(self.grid["congested"], key=lambda c: -(c.get("shadow_price") or 0)):
-            lines.setdefault(line["row"], line | {"count": 0})["count"] += 1
+            lines.setdefault((line["row"], line["mw"] < 0), line | {"count": 0})["count"] += 1
         return list(lines.values())
 
-    def _report_day(self, section: Section, tables: Tables) -> None:
-        pictures.draw_day_dispatch(section, tables, np.array([p["demand"] for p in self.periods]))
-        pictures.draw_day_prices(section, tables)
+    def _report_money(self, section: Section) -> None:
+        section.heading("Money")
+        table = section.columns("settlement")
+        units = dict.fromkeys(_MONEY[: 3 + section.has("storage.csv")], self.cost_unit)
+        units |= dict.fromkeys(filter(self._has, ("curtailed", "shed")), self.energy_unit)
+
+        def cells(areas: slice) -> list[str]:
+            return [
+                number(float(table[key][areas].sum()), ",.0f" if key in _MONEY else ",.1f")
+                for key in units
+            ]
+
+        areas = table["area"].tolist() * (len(table["area"]) > 1)
+        rows = [[f"{area:.0f}", *cells(slice(at, at + 1))] for at, area in enumerate(areas)]
+        head = ["area", *(f"{key.replace('_', ' ')} ({unit})" for key, unit in units.items())]
+        section.table(
+            head, [["all", *cells(slice(None))], *rows], 1 + len(rows), "settlement.csv", 1
+        )
+        rent = f"{number(self.grid['rent'], ',.0f')} {self.cost_unit}"
+        left = f" That leaves the network a rent of {rent}." * self.has_network
+        shed = " The cost includes that of the shed load." * self._has("shed")
+        section.text(f"Each pays or earns the price at its own bus.{left}{shed}")
+
+    def _report_output(self, section: Section, tables: Tables) -> None:
+        section.heading("Output")
+        if len(self.periods) < 2:
+            pictures.draw_dispatch(section, tables)
+            return
+        demand = np.array([period["demand"] for period in self.periods])
+        pictures.draw_day_dispatch(section, tables, self.clock, demand)
+        if self._has("curtailed"):
+            pictures.draw_curtailment(section, tables, self.clock)
+        elif tables.has("curtailment"):
+            section.text("No available power is curtailed.")
         if tables.has("storage"):
-            pictures.draw_stored_energy(section, tables)
+            pictures.draw_stored_energy(
+                section, tables, self.clock, self.grid.get("stored_at_start")
+            )
 
     def _report_merit_order(self, section: Section) -> None:
         for place, each in enumerate(self.periods or [self.grid], 1):
             if (price := each["highest_price"]) is not None and price in self.price_span():
-                when = f" in period {place}" if self.periods else ""
+                when = self.clock.when(place - 1)
                 draw_curves(section, place, price, each.get("price_range"), ("$/MWh", "MW"), when)
 
     def _report_network(self, section: Section, tables: Tables) -> None:
         """Of a day, the period whose prices lie furthest apart."""
         numbers, prices = tables["buses"]["bus"][0], tables["buses"]["price"]
         period = int(np.ptp(prices, axis=1).argmax())
-        when = f" in period {period + 1}" if self.periods else ""
+        when = self.clock.when(period)
         section.heading(f"Prices across the network{when}")
         then = {c["row"] for c in self.grid["congested"] if c.get("period", 1) == period + 1}
-        congested = [line for line in self._congested_lines() if line["row"] in then]
-        pictures.draw_network(section, tables, period, congested, when)
+        lines = {line["row"]: line for line in self._congested_lines() if line["row"] in then}
+        congested = list(lines.values())
+        draw_network(section, tables, period, congested, when)
         price = prices[period]
-        if pictures.is_uniform(price):
+        if is_uniform(price):
             section.text(
                 f"The price is {number(float(np.median(price)), ',.2f')} $/MWh at every bus."
             )
@@ -131,10 +189,10 @@ class GridView(View):
         place = {bus: at for at, bus in enumerate(buses["bus"][0].tolist())}
 
         def cells(line: Record) -> list[str]:
-            prices = buses["price"][line.get("period", 1) - 1]
+            prices = buses["price"][period := line.get("period", 1) - 1]
             return [
                 *(str(line[key]) for key in ("row", "from", "to")),
-                *([str(line["count"]), str(line["period"])] if self.periods else []),
+                *([str(line["count"]), self.clock.labels[period]] if self.periods else []),
                 number(line["mw"], ",.1f"),
                 *(number(float(prices[place[line[end]]]), ",.2f") for end in ("from", "to")),
                 number(line.get("shadow_price"), ",.2f"),
@@ -144,32 +202,31 @@ class GridView(View):
         prices = ["price, from", "price, to", "shadow price"]
         head = ["branch", "from bus", "to bus", *periods, "flow (MW)", *prices]
         section.table(head, map(cells, lines), len(lines), "result.json", 0)
-        during = " Figures are those of each line's costliest period." * bool(self.periods)
+        during = bool(self.periods) * (
+            " A line has a row for each direction in which it is full, with the figures of its "
+            "costliest period."
+        )
         section.text(
             f"Prices are in $/MWh. A shadow price is what one more MW of rating saves.{during}"
         )
 
     def _report_areas(self, section: Section, tables: Tables) -> None:
-        section.heading("Areas and interchange")
+        section.heading("Areas and tie flows")
         areas, hours = tables["areas"], self.grid.get("hours", 1.0)
-        unit = "MWh" if self.periods else "MW"
-        keys = ["generation", *["storage"] * tables.has("storage"), "demand", "export"]
+        keys = [
+            "generation",
+            *["storage"] * tables.has("storage"),
+            *["shed"] * self._has("shed"),
+            "demand",
+            "export",
+        ]
         totals = np.array([hours * areas[key].sum(axis=0) for key in keys]).T.tolist()
         lowest, highest = areas["lowest_price"].min(axis=0), areas["highest_price"].max(axis=0)
         rows = (
-            [f"{area:.0f}", *(number(each, "z,.1f") for each in own), span(low, high, ",.2f")]
+            [f"{area:.0f}", *(number(each, ",.1f") for each in own), span(low, high, ",.2f")]
             for area, own, low, high in zip(areas["area"][0], totals, lowest, highest, strict=True)
         )
-        head = ["area", *(f"{key} ({unit})" for key in keys), PRICE]
+        head = ["area", *(f"{key} ({self.energy_unit})" for key in keys), PRICE]
         section.table(head, rows, len(totals), "areas.csv", 1)
-        if not tables.has("interchange"):
-            return
-        ties = tables["interchange"]
-        net, bars = hours * ties["mw"].sum(axis=0), {}
-        for at in np.argsort(-np.abs(net), kind="stable")[:_MOST_BARS]:
-            ends = [f"area {ties[end][0, at]:.0f}" for end in ("from_area", "to_area")]
-            bars[" → ".join(ends if net[at] >= 0 else ends[::-1])] = abs(net[at])
-        which = "The largest net flows" if len(net) > len(bars) else "The net flows"
-        if bars:
-            caption = f"{which} between areas. interchange.csv lists them."
-            section.bars("interchange", bars, f"net interchange ({unit})", caption)
+        if tables.has("interchange"):
+            pictures.draw_interchange(section, tables, self.clock)
