@@ -243,7 +243,9 @@ class Loop:
     def _nears_a_verdict(self, residuals: Residuals) -> bool:
         """A few rounds that are cut short need no new sizes. Any other status rests on them."""
         seeks_proof = self.k - self.changed_at >= FIRST_LOOK or self.setup.problem.conflict
-        return bool(residuals.converged or residuals.unresolved or seeks_proof)
+        guess = self.setup.method.displacement()
+        has_guess = guess.x is not None or guess.theta is not None
+        return bool(residuals.converged or residuals.unresolved or seeks_proof or has_guess)
 
     def _recorded(self, residuals: Residuals) -> Residuals:
         if residuals.finite:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dualprox.comms.exchange import Exchange
 from dualprox.comms.traffic import Traffic
-from dualprox.core.arrays import Bools, Floats, ratio
+from dualprox.core.arrays import Bools, Floats, largest, ratio
 
 from ..part import Part
 from ..solvers.conditioning import weakest_curvatures
@@ -43,11 +43,18 @@ class Scaling:
     def renew(self) -> bool:
         """Find the sizes of the new values. True if they are so different that the units go too."""
         self.sizes, self.is_outdated = find_sizes(self._part, Network(self._exchange)), False
-        if not self._exchange.transport.max(_far_apart(self.sizes, self._sizes_of_units))[0]:
+        if not self._are_far_apart(self.sizes, self._sizes_of_units):
             return False
         self._sizes_of_units = self.sizes
         vars(self).pop("units", None)
         return True
+
+    def _are_far_apart(self, one: Sizes, other: Sizes) -> bool:
+        """Tenfold on the whole, or so much in one place that no method would adapt to it."""
+        pairs = (one.variables, other.variables), (one.gradients, other.gradients)
+        factors = [np.where(a == b, 1.0, np.maximum(a, b) / np.minimum(a, b)) for a, b in pairs]
+        (most,) = self._exchange.transport.max(max(map(largest, factors)))
+        return most > FAR or max(self._means(*factors)) > 10
 
     @cached_property
     def units(self) -> Units:
@@ -123,11 +130,6 @@ class Scaling:
         totals = self._exchange.transport.sum(*(each.sum() for each in logs), *map(len, logs))
         pairs = zip(totals, totals[len(logs) :], strict=False)
         return [math.exp(total / count) if count else 0.0 for total, count in pairs]
-
-
-def _far_apart(one: Sizes, other: Sizes) -> bool:
-    pairs = (one.variables, other.variables), (one.gradients, other.gradients)
-    return any((np.maximum(a, b) > LOOSELY * np.minimum(a, b)).any() for a, b in pairs)
 
 
 def _unusual(factors: Floats) -> Floats:

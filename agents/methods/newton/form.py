@@ -33,13 +33,13 @@ class StandardForm:
         program, self._turning = _turned(canonicalise(group.objective))
         rows, low, high = _all_rows(group, program)
         order = np.concatenate([np.delete(np.arange(len(low)), interface), interface])
-        side = np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
+        side = _nearer(low, high)
         # A side that stands for infinity would drown its row. It becomes a bound on the slack.
         is_far = (np.abs(side) >= FAR * _row_sizes(group, program)) & (low < 0) & (high > 0)
-        side[is_far] = 0
         variable_unit, row_unit, cost_unit = program_units(group, program, rows)
         cone_rows = group.matrix.shape[0] + slack_order(program.cones)
-        rows, low, high, side, row_unit = (a[order] for a in (rows, low, high, side, row_unit))
+        rows, low, high, row_unit = (a[order] for a in (rows, low, high, row_unit))
+        self._program, self._rows, self._order = program, rows, order
         self._far = np.flatnonzero(is_far[order])
         self.interface, self.inner = len(interface), len(low) - len(interface)
         # Where the rows of the group's matrix now are, and the rows that this rank answers for.
@@ -49,20 +49,16 @@ class StandardForm:
         self.is_ours = (order < len(group.rhs)) | (order >= group.matrix.shape[0])
 
         is_free = program.lower < program.upper
-        self._kept, self._fixed = np.flatnonzero(is_free), np.where(is_free, 0.0, program.lower)
+        self._kept = np.flatnonzero(is_free)
         self._inequalities = np.flatnonzero(low < high)
         slacks = -sparse.eye_array(len(low), format="csc")[:, self._inequalities]
         self.matrix: Any = sparse.hstack([rows[:, self._kept], slacks], "csr")
-        self.rhs: Floats = side - rows @ self._fixed
         self.hessian = program.hessian[self._kept][:, self._kept]
         self.hessian.resize(self.matrix.shape[1], self.matrix.shape[1])
-        self.linear = self._joined(program.linear + program.hessian @ self._fixed, 0 * side)
-        self.lower = self._joined(program.lower, low - side)
-        self.upper = self._joined(program.upper, high - side)
         self.units = Scales(self._joined(variable_unit, 1 / row_unit), row_unit, cost_unit)
         self._convert(self.units)
         self.transposed: Any = self.matrix.T.tocsr()
-        self.bounds = Bounds(self.lower, self.upper)
+        self._put_values(program)
         self.cones = Product(len(self.bounds.value), program.cones)
         (degree,), (most_rows,) = coordinator.reduce([self.cones.degree], [len(self.cone_rows)])
         # Over all ranks.
@@ -85,10 +81,38 @@ class StandardForm:
         columns = sparse.diags_array(units.variable)
         self.matrix = (sparse.diags_array(units.row) @ self.matrix @ columns).tocsr()
         self.hessian = (units.cost * columns @ self.hessian @ columns).tocsr()
-        self.rhs *= units.row
-        self.linear *= units.cost * units.variable
-        self.lower /= units.variable
-        self.upper /= units.variable
+
+    def _put_values(self, program: QuadraticProgram) -> None:
+        low, high = (limit[self._order] for limit in _limits(self.group, program))
+        side, (variable, row, cost) = _nearer(low, high), self.units
+        side[self._far] = 0
+        self._fixed = np.where(program.lower < program.upper, 0.0, program.lower)
+        self.rhs: Floats = (side - self._rows @ self._fixed) * row
+        linear = self._joined(program.linear + program.hessian @ self._fixed, 0 * side)
+        self.linear = linear * (cost * variable)
+        self.lower = self._joined(program.lower, low - side) / variable
+        self.upper = self._joined(program.upper, high - side) / variable
+        self.bounds = Bounds(self.lower, self.upper)
+
+    def take_values(self) -> None:
+        """The group's new ones, for an objective with no l1 term. The units stay."""
+        program, own = self._program, self.group.objective.elementwise
+        values: dict[str, Any] = {
+            name: np.append(getattr(own, name), getattr(program, name)[len(own.linear) :])
+            for name in ("linear", "lower", "upper")
+        }
+        self._put_values(replace(program, **values))
+
+    def lifted(self, x: Floats, theta: Floats) -> tuple[Floats, Floats]:
+        """z and y. The program's own variables and multipliers are not known, and get 0."""
+        exchange, (variable, row, cost) = self.group.exchange, self.units
+        whole = np.append(x, np.zeros(len(self._fixed) - len(x)))
+        z, y = self._joined(whole, 0 * row) / variable, 0 * row
+        excess = self.matrix @ z - self.rhs
+        excess[self._place[: len(theta)]] = exchange.collect(excess[self._place])
+        z[len(self._kept) :] = excess[self._inequalities]
+        y[self._place] = exchange.share(theta) * cost / row[self._place]
+        return z, y
 
     def least_violation(self) -> "StandardForm":
         """The problem with no costs but the squared violation of the rows, which always has a
@@ -175,10 +199,19 @@ def _all_rows(group: Group, program: QuadraticProgram) -> tuple[Any, Floats, Flo
     """The rows of the group's matrix and then those of the program, with their two limits."""
     given: Any = sparse.csr_array(group.matrix.data, copy=True)
     given.resize(given.shape[0], len(program.linear))
-    borrowed, sign = np.zeros(given.shape[0] - len(group.rhs)), group.part.rows.sign
+    return sparse.vstack([given, program.rows], "csr"), *_limits(group, program)
+
+
+def _limits(group: Group, program: QuadraticProgram) -> tuple[Floats, Floats]:
+    borrowed, sign = np.zeros(group.matrix.shape[0] - len(group.rhs)), group.part.rows.sign
     low = np.concatenate([np.where(sign > 0, -np.inf, group.rhs), borrowed, program.row_lower])
     high = np.concatenate([np.where(sign < 0, np.inf, group.rhs), borrowed, program.row_upper])
-    return sparse.vstack([given, program.rows], "csr"), low, high
+    return low, high
+
+
+def _nearer(low: Floats, high: Floats) -> Floats:
+    """Of each row's limits, the one that is nearer to 0."""
+    return np.where(np.abs(low) < np.abs(high), low, np.where(high < np.inf, high, 0.0))
 
 
 def _row_sizes(group: Group, program: QuadraticProgram) -> Floats:

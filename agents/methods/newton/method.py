@@ -4,6 +4,7 @@ A rank sends the coordinator its piece of the gradient on the rows that it share
 as in the paper, and its curvature on those rows too. The steps are those of a central method.
 """
 
+import math
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from ...response import Evaluation
 from ..base import Displacement, Method, Settings
 from ..pdhg import Pdhg
 from .point import POINT_STATE
+from .progress import StepHistory
 from .regularisation import Regularisation
 from .size import too_large
 
@@ -32,7 +34,9 @@ _SMALL_MU = 1e-9
 # With cones, the closing steps begin at this share of the gap that the tolerance allows. Of every
 # four, the first two go to the central path, and only the point after those is judged in full.
 _CLOSE, _CENTRING, _CYCLE = 0.05, 2, 4
-_COUNTS = "steps", "searched", "handed_over", "closing"
+_COUNTS = "steps", "searched", "handed_over", "closing", "guesses", "broken"
+# A warm start makes this many guesses at the active set, while each breaks fewer bounds.
+_MOST_GUESSES = 8
 
 
 class Newton(Method):
@@ -41,7 +45,7 @@ class Newton(Method):
     name = "newton"
     number_state = (*_COUNTS, "regularisation", "history", "embedding")
     # Checkpoint format 2 had these in a scaling that is gone, so its steps start afresh.
-    optional_state = (*POINT_STATE, "closing", "history", "embedding")
+    optional_state = (*POINT_STATE, "closing", "guesses", "broken", "history", "embedding")
     check_every, rests_when_solved = 1, True
     interior: "InteriorPoint"
     _is_warm = False
@@ -79,17 +83,54 @@ class Newton(Method):
         self.steps, self.searched, self.handed_over = 0, False, False
         self.x = self._within_domain(self.x)
         self.closing = 0  # how many closing steps it has made
+        self.guesses, self.broken = 0, math.inf  # those that are left, and what the last one broke
         self._search: FeasibilitySearch | None = None
         self._successor: Method | None = None
 
     def start_from(self, x: Floats, theta: Floats, mu: Floats) -> None:
-        """An earlier answer is judged, and kept if it passes. The steps cannot use it."""
+        """An earlier answer is judged, and kept if it passes. Otherwise it shows an active set."""
+        from .warm import point_at
+
         self.x, self.theta, self._is_warm = x, theta, True
+        if self._can_guess():
+            self.interior.point = point_at(self.form, x, theta)
+            self.guesses = _MOST_GUESSES
+
+    def _can_guess(self) -> bool:
+        from .interior import InteriorPoint
+
+        return type(self.interior) is InteriorPoint and not self.form.has_cones
+
+    def take_values(self) -> bool:
+        """The form and the ordering of its factors stay."""
+        has_l1 = self.group.transport.max(self.group.objective.has_l1)[0]
+        if has_l1 or self.handed_over or not self._can_guess():
+            return False
+        interior, self._search, self.searched = self.interior, None, False
+        self.form.take_values()
+        self.proximal_response.take_values()
+        self.x, self._is_warm = self._within_domain(self.x), True
+        interior.regularisation, interior.progress = Regularisation(), StepHistory()
+        self.steps, self.guesses, self.broken = 0, _MOST_GUESSES, math.inf
+        return True
+
+    def _guess(self) -> None:
+        """If the guesses fail, the interior steps start from nothing."""
+        from .warm import guess
+
+        point, broken = guess(self.form, self.interior.kkt, self.interior.point)
+        self.guesses = self.guesses - 1 if 0 < broken < self.broken else 0
+        self.interior.point, self.broken = point, broken
+        if not broken:
+            self.x = self._within_domain(self.form.x_at(point.z))
+            self.theta = self.group.project(self.form.theta_at(self.form.without_far_rows(point)))
 
     def step(self) -> None:
         if self._successor:
             self._successor.step()
             self.x, self.theta = self._successor.x, self._successor.theta
+        elif self.guesses:
+            self._guess()
         elif self.interior.progress.may_be_infeasible and not self.searched:
             self._search_for_feasibility()
         elif self.interior.progress.has_stalled:
@@ -194,6 +235,7 @@ class Newton(Method):
         """
         self.x, self.theta, self.steps = state["x"], state["theta"], state["steps"]
         self.searched, self.closing = state["searched"], state["closing"]
+        self.guesses, self.broken = state["guesses"], state["broken"]
         self.interior.restore(state)
         if state["handed_over"]:
             self._start_successor()

@@ -1,0 +1,54 @@
+"""A warm start for the interior-point method, by guesses at which bounds are active.
+
+From an answer to a nearby problem, interior steps are blocked at once. But with the active bounds
+held as equalities, the optimality conditions are linear, and one solve meets them. The next guess
+takes in the bounds that it breaks, and lets go of those that pull: Hintermüller, Ito and Kunisch,
+"The primal-dual active set strategy as a semismooth Newton method" (2002). That may cycle, so a
+few guesses are all that is tried.
+"""
+
+import numpy as np
+
+from dualprox.core.arrays import Floats
+
+from .form import StandardForm
+from .kkt import Kkt
+from .point import Point
+
+# The weight that holds an active bound. Its inverse regularises everything else.
+_STIFF = 1e8
+_SOLVES = 3  # each takes out what the regularisation has left of the one before
+# In the form's units, where variables and gradients are near 1.
+_ROUNDING = 1e-9
+
+
+def point_at(form: StandardForm, x: Floats, theta: Floats) -> Point:
+    """A bound's multiplier is the part of the gradient that presses on it."""
+    z, y = form.lifted(x, theta)
+    bounds = form.bounds
+    pressing = bounds.side * _gradient(form, z, y)[bounds.variable]
+    return Point(z, y, bounds.distances(z), np.maximum(pressing, 0))
+
+
+def guess(form: StandardForm, kkt: Kkt, point: Point) -> tuple[Point, int]:
+    """The point at which the bounds that seem active hold, and how many conditions it breaks."""
+    bounds, (z, y, slack, multiplier) = form.bounds, point
+    is_active = multiplier > slack + _ROUNDING
+    is_active |= slack < -_ROUNDING
+    is_held = np.isin(np.arange(len(z)), bounds.variable[is_active])
+    kkt.factorise(np.where(is_held, _STIFF, 1 / _STIFF), 1 / _STIFF, np.zeros(0))
+    z = z.copy()
+    z[bounds.variable[is_active]] = bounds.value[is_active]
+    gradient, residual = _gradient(form, z, y), form.rhs - form.matrix @ z
+    for _ in range(_SOLVES):
+        dz, dy = kkt.solve(-gradient * ~is_held, residual)
+        z, y = z + dz * ~is_held, y + dy
+        gradient, residual = _gradient(form, z, y), form.rhs - form.matrix @ z
+    slack, multiplier = bounds.distances(z), is_active * bounds.side * gradient[bounds.variable]
+    broken = np.count_nonzero(~(np.minimum(slack, multiplier) >= -_ROUNDING))
+    (count,) = kkt.coordinator.reduce([broken])[0]
+    return Point(z, y, slack, multiplier), int(count)
+
+
+def _gradient(form: StandardForm, z: Floats, y: Floats) -> Floats:
+    return np.asarray(form.hessian @ z + form.linear + form.transposed @ y)
