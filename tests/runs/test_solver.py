@@ -153,6 +153,79 @@ def test_starts_of_the_callers_choice():
         solver.solve(warm_start={"uc1": [1, 2]})
 
 
+def test_newton_gains_from_a_warm_start():
+    scenario = {"market": {"random": 200}, "method": "newton"}
+    solver, changes = dualprox.Solver(scenario), {"market.demand": 150}
+    first = solver.solve()
+    solver.update(changes)
+    cold = dualprox.solve(scenario, overrides=changes)
+    for warm in (solver.solve(), dualprox.solve(scenario, overrides=changes, warm_start=first)):
+        assert_same_answer(warm, cold)
+        assert warm.iterations <= cold.iterations / 3
+
+
+@pytest.mark.parametrize("method", ["newton", "admm"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_of_random_updates_agrees_with_fresh_solves(method, seed):
+    rng, scenario = np.random.default_rng(seed), vehicles(3, linear=seed == 2) | {"method": method}
+    solver, changes = dualprox.Solver(scenario), {}
+    for _ in range(4):
+        car, size = rng.integers(3), 10.0 ** rng.integers(-3, 1)
+        changes |= {
+            f"agents.{car}.constraints.0.equals": np.r_[size * rng.normal(), np.zeros(4)],
+            f"agents.{car}.cost.linear": size * rng.normal(size=10),
+            f"agents.{car}.set.upper": np.r_[np.full(5, 50.0), rng.uniform(0.1, 1, 5)],
+            "shared.power.at_most": rng.uniform(0, 1),
+        }
+        solver.update(changes)
+        warm, cold = (
+            solver.solve(),
+            dualprox.solve(scenario, overrides=changes | {"method": "newton"}),
+        )
+        assert warm.status == "solved"
+        assert warm.objective == pytest.approx(cold.objective, rel=1e-5, abs=1e-6)
+
+
+def vehicles(count, linear=False):
+    """x has five positions and then five moves, which take each position to the next."""
+    motion = np.hstack([np.eye(5) - np.eye(5, k=-1), -np.eye(5)])
+    box = {"type": "box", "lower": [-50] * 5 + [-1] * 5, "upper": [50] * 5 + [1] * 5}
+    cost = {"type": "quadratic", "square": 1 - linear, "linear": [-1.0] * 10}
+    agents = [
+        {
+            "name": f"car{n}",
+            "cost": cost,
+            "set": box,
+            "constraints": [{"terms": {f"car{n}": motion}, "equals": [-2 - n, 0, 0, 0, 0]}],
+        }
+        for n in range(count)
+    ]
+    moves = {agent["name"]: np.eye(10)[5:] for agent in agents}
+    return {"agents": agents, "shared": [{"name": "power", "terms": moves, "at_most": 1}]}
+
+
+@pytest.mark.parametrize("limit", [{"max_iterations": 2}, {"max_seconds": 0}])
+def test_a_plan_cut_short_keeps_each_agents_own_constraints(limit):
+    solver = dualprox.Solver(vehicles(3) | {"method": "admm"})
+    solver.solve(max_iterations=3)
+    solver.update({"agents.car0.constraints.0.equals": [-9.0, 0.0, 0.0, 0.0, 0.0]})
+    result = solver.solve(**limit)
+    assert result.status.endswith("_limit")
+    positions, moves = result.x.reshape(3, 2, 5).transpose(1, 0, 2)
+    assert positions == pytest.approx(np.c_[[-9, -3, -4]] + moves.cumsum(axis=1), abs=1e-9)
+    assert np.abs(moves).max() <= 1
+    assert result.residual == pytest.approx(max(moves.sum(axis=0).max() - 1, 0), abs=1e-9)
+
+
+def test_an_agents_own_problem_may_become_infeasible_and_feasible_again():
+    solver = dualprox.Solver(vehicles(3) | {"method": "admm"})
+    first = solver.solve()
+    solver.update({"agents.car0.constraints.0.equals": [-90.0, 0.0, 0.0, 0.0, 0.0]})
+    assert solver.solve().status == "infeasible"
+    solver.update({"agents.car0.constraints.0.equals": [-2.0, 0.0, 0.0, 0.0, 0.0]})
+    assert_same_answer(solver.solve(), first)
+
+
 @pytest.mark.parametrize("method", ["admm", "pdhg"])
 def test_memory_does_not_grow(method):
     solver = dualprox.Solver("market", overrides={"method": method, "topology": "star"})

@@ -31,10 +31,11 @@ class InteriorPoint:
         self.point = self.move = Point(*map(np.zeros, sizes))
         self.regularisation, self.progress = regularisation, StepHistory()
         self.embedding = Embedding()
+        self.warm_point: Point | None = None  # in place of the usual first point
 
     def step(self, centring: bool = False) -> None:
         if not self.progress.steps:
-            self.point = self._first_point()
+            self.point = self.warm_point or self._first_point()
         equations = self._equations(centring)
         first, best = equations.solve(self.regularisation)
         while self.regularisation.adapt(first.rows, first.variables, best.error):

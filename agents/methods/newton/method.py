@@ -37,6 +37,7 @@ _CLOSE, _CENTRING, _CYCLE = 0.05, 2, 4
 _COUNTS = "steps", "searched", "handed_over", "closing", "guesses", "broken"
 # A warm start makes this many guesses at the active set, while each breaks fewer bounds.
 _MOST_GUESSES = 8
+_MOST_WARM_STEPS = 25  # then it starts again, from nothing
 
 
 class Newton(Method):
@@ -106,16 +107,16 @@ class Newton(Method):
         has_l1 = self.group.transport.max(self.group.objective.has_l1)[0]
         if has_l1 or self.handed_over or not self._can_guess():
             return False
-        interior, self._search, self.searched = self.interior, None, False
+        self._search, self.searched = None, False
         self.form.take_values()
         self.proximal_response.take_values()
         self.x, self._is_warm = self._within_domain(self.x), True
-        interior.regularisation, interior.progress = Regularisation(), StepHistory()
-        self.steps, self.guesses, self.broken = 0, _MOST_GUESSES, math.inf
+        self._start_cold()
+        self.steps, self.guesses = 0, _MOST_GUESSES
         return True
 
     def _guess(self) -> None:
-        """If the guesses fail, the interior steps start from nothing."""
+        """x and theta stay as they were, unless the guess holds."""
         from .warm import guess
 
         point, broken = guess(self.form, self.interior.kkt, self.interior.point)
@@ -124,8 +125,27 @@ class Newton(Method):
         if not broken:
             self.x = self._within_domain(self.form.x_at(point.z))
             self.theta = self.group.project(self.form.theta_at(self.form.without_far_rows(point)))
+        self._open()
+
+    def _open(self) -> None:
+        from .warm import opened, point_at
+
+        if not self.guesses and self.broken < math.inf:
+            self.interior.warm_point = opened(point_at(self.form, self.x, self.theta))
+
+    def _warm_start_fails(self) -> bool:
+        progress = self.interior.progress
+        is_slow = progress.may_be_infeasible or progress.has_stalled
+        return self.broken < math.inf and (is_slow or progress.steps >= _MOST_WARM_STEPS)
+
+    def _start_cold(self) -> None:
+        interior, self.broken = self.interior, math.inf
+        interior.regularisation, interior.progress = Regularisation(), StepHistory()
+        interior.warm_point = None
 
     def step(self) -> None:
+        if self._warm_start_fails():
+            self._start_cold()
         if self._successor:
             self._successor.step()
             self.x, self.theta = self._successor.x, self._successor.theta
@@ -237,5 +257,6 @@ class Newton(Method):
         self.searched, self.closing = state["searched"], state["closing"]
         self.guesses, self.broken = state["guesses"], state["broken"]
         self.interior.restore(state)
+        self._open()
         if state["handed_over"]:
             self._start_successor()

@@ -4,7 +4,7 @@ From an answer to a nearby problem, interior steps are blocked at once. But with
 held as equalities, the optimality conditions are linear, and one solve meets them. The next guess
 takes in the bounds that it breaks, and lets go of those that pull: Hintermüller, Ito and Kunisch,
 "The primal-dual active set strategy as a semismooth Newton method" (2002). That may cycle, so a
-few guesses are all that is tried.
+few guesses are all that is tried. Then the interior steps begin near the earlier answer.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from .point import Point
 _STIFF = 1e8
 _SOLVES = 3  # each takes out what the regularisation has left of the one before
 # In the form's units, where variables and gradients are near 1.
-_ROUNDING = 1e-9
+_ROUNDING, _OPENING = 1e-9, 0.1
 
 
 def point_at(form: StandardForm, x: Floats, theta: Floats) -> Point:
@@ -48,6 +48,12 @@ def guess(form: StandardForm, kkt: Kkt, point: Point) -> tuple[Point, int]:
     broken = np.count_nonzero(~(np.minimum(slack, multiplier) >= -_ROUNDING))
     (count,) = kkt.coordinator.reduce([broken])[0]
     return Point(z, y, slack, multiplier), int(count)
+
+
+def opened(point: Point) -> Point:
+    """The same point, far enough from its bounds for interior steps to begin."""
+    slack, multiplier = np.maximum([point.slack, point.multiplier], _OPENING)
+    return Point(point.z, point.y, slack, multiplier)
 
 
 def _gradient(form: StandardForm, z: Floats, y: Floats) -> Floats:
