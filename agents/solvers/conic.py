@@ -19,6 +19,9 @@ from .deadline import out_of_time
 _GAP_PER_ACCURACY, _LEAST_GAP = 1e-2, 1e-13
 # Where rounding ends the steps early, an answer is still taken if it is this good.
 _ACCEPTABLE = 1e-7
+# Steps that rounding spoils can lose a good point. So it tries again, with shorter steps and with
+# tolerances this many times wider.
+_ATTEMPTS = (0.99, 1.0), (0.9, 30.0), (0.8, 1e4)
 _SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
 _EMPTY = clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible
 
@@ -68,18 +71,17 @@ class ConicSolver:
         linear = self.program.linear.copy()
         linear[: len(added)] += added
         self.exact = False
-        # Shorter steps get it through most of the programs on which it stalls.
-        for share in (0.99, 0.8):
+        for share, ease in _ATTEMPTS:
             if not (self.exact or self.is_empty or out_of_time()):
-                self._solve(linear, share)
+                self._solve(linear, self._settings(share, ease))
         return np.array(self.z[: len(added)])
 
-    def _solve(self, linear: Floats, share: float) -> None:
+    def _solve(self, linear: Floats, settings: Any) -> None:
         # Its tolerances are absolute for a cost below 1.
         unit = min(max(largest(linear), largest(self._hessian.data)), 1.0) or 1.0
         hessian = self._hessian if unit == 1 else self._hessian / unit
         data = hessian, linear / unit, self._matrix, self._side, self._cones
-        found = clarabel.DefaultSolver(*data, self._settings(share)).solve()
+        found = clarabel.DefaultSolver(*data, settings).solve()
         self.exact, self.is_empty = found.status in _SOLVED, found.status in _EMPTY
         z, y = np.array(found.x), unit * self._sign * np.array(found.z)
         if np.isfinite(y).all():
@@ -88,11 +90,11 @@ class ConicSolver:
         if np.isfinite(z).all() and not self.is_empty:
             self.z = np.clip(z, self.program.lower, self.program.upper)
 
-    def _settings(self, share: float) -> Any:
+    def _settings(self, share: float, ease: float) -> Any:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.max_step_fraction = False, 1, share
-        settings.tol_feas = max(self.accuracy, _LEAST_GAP)
-        gap = max(_GAP_PER_ACCURACY * self.accuracy, _LEAST_GAP)
+        settings.tol_feas = min(ease * max(self.accuracy, _LEAST_GAP), max(self.accuracy, _ACCEPTABLE))
+        gap = min(ease * max(_GAP_PER_ACCURACY * self.accuracy, _LEAST_GAP), _ACCEPTABLE)
         settings.tol_gap_abs = settings.tol_gap_rel = gap
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _ACCEPTABLE
         settings.reduced_tol_feas = _ACCEPTABLE

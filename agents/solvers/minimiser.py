@@ -124,18 +124,23 @@ def program_solver(
 def needs_dense_loop(terms: list[Term]) -> bool:
     """Whether an agent with these terms may need a square matrix of its own size."""
     others = [term for term in terms if not isinstance(term, SeparableCost)]
-    if _suits_qp(terms) or any(isinstance(term, Conic) for term in terms):
-        return False
-    if stays_sparse(others):
+    if _suits_program(terms) or stays_sparse(others):
         return False
     return len(others) > 1 or any(
         term.rows() is not None for term in others if not isinstance(term, Budget)
     )
 
 
-def _suits_qp(terms: list[Term]) -> bool:
-    fits = all(term.fits_program and not term.needs_cones for term in terms)
-    return fits and any(term.is_sparse for term in terms)
+def _suits_program(terms: list[Term]) -> bool:
+    """A sparse agent is solved as one, unless that takes cones and the inner loop stays sparse.
+
+    That loop starts from its last answer, which an interior-point solver cannot do.
+    """
+    if not (all(term.fits_program for term in terms) and any(term.is_sparse for term in terms)):
+        return False
+    others = [term for term in terms if not isinstance(term, SeparableCost)]
+    is_conic = isinstance(terms[-1], Conic)
+    return is_conic or not (any(term.needs_cones for term in terms) and stays_sparse(others))
 
 
 def _solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine:
@@ -151,7 +156,7 @@ def _solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine
 
 
 def _direct_solver(batch: Batch, elementwise: Elementwise, accuracy: float) -> _Routine:
-    if _suits_qp(batch.terms):
+    if _suits_program(batch.terms):
         return _Lifted(batch, elementwise, accuracy)
     first = batch.terms[0]
     cost = first if isinstance(first, SeparableCost) else None
