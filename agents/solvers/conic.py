@@ -93,7 +93,9 @@ class ConicSolver:
     def _settings(self, share: float, ease: float) -> Any:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.max_step_fraction = False, 1, share
-        settings.tol_feas = min(ease * max(self.accuracy, _LEAST_GAP), max(self.accuracy, _ACCEPTABLE))
+        settings.tol_feas = min(
+            ease * max(self.accuracy, _LEAST_GAP), max(self.accuracy, _ACCEPTABLE)
+        )
         gap = min(ease * max(_GAP_PER_ACCURACY * self.accuracy, _LEAST_GAP), _ACCEPTABLE)
         settings.tol_gap_abs = settings.tol_gap_rel = gap
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _ACCEPTABLE

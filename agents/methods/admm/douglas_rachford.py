@@ -152,8 +152,8 @@ class DouglasRachford(Method):
         self.local.restart(self.x)
 
     def migrate(self, version: int) -> None:
-        """Before format 3 a polyhedron's agent had other members, so only x and theta are kept."""
-        if version < 3 and self.group.transport.max(self.local.has_polyhedra)[0]:
+        """Before format 3 some agents had other members, so only x and theta are kept."""
+        if version < 3 and self.group.transport.max(self.local.has_new_members())[0]:
             self._helper.restore(self._helper_at_first)
             self.weigh(self._first_rho)
             self.start_from(self.x, self.theta, 0 * self.x)

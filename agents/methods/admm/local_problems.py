@@ -1,6 +1,6 @@
 """ADMM's local step: each agent minimises its cost + the sum of rho/2 (piece - z)^2.
 
-An agent with rows of its own, as constraints or as a polyhedron, whose terms fit the sparse
+An agent with rows of its own, as constraints or in its set, whose terms fit the sparse
 program, solves that program with those rows in it, and has one piece in each other row. For any
 other agent each entry of A is a piece, so that the step is the batched prox, whatever its terms.
 """
@@ -24,8 +24,8 @@ from ...group import Group
 from ...solvers.minimiser import Minimiser
 from .programs import Programs
 
-# One row, such as a bus's balance, does not repay a solver for each agent.
-_FEWEST_INNER_ROWS = 2
+# A set of one row does not repay a program. The batched prox keeps it just as well.
+_FEWEST_SET_ROWS = 2
 # In variables and entries of A. One agent's new active set has all in its block factorised again,
 # which pays only while the cost of a call, and not the arithmetic, decides.
 _LARGE_AGENT, _LARGEST_BLOCK = 2000, 10_000
@@ -46,9 +46,8 @@ class LocalProblems:
         self._accuracy = accuracy
         self._whole, inner, self._has_all = _programs(group, holder[columns], accuracy)
         whole = np.concatenate([holder[:0], *(each.agents for each in self._whole)])
-        self.has_polyhedra = bool(rows_in_sets(group)[whole].any())
         is_whole = np.isin(holder, whole)
-        self.inner = inner[: len(group.rhs)]
+        self.inner, self._whole_agents = inner[: len(group.rhs)], whole
 
         order = np.lexsort((columns, rows))
         order = order[~inner[rows[order]]]
@@ -79,6 +78,16 @@ class LocalProblems:
         self.theta = np.zeros(len(group.rhs))
         self._z = np.zeros(len(held_by))
         self.weigh(np.ones(len(held_by)))
+
+    def has_new_members(self) -> bool:
+        """Whether an agent solves a program now that did not before checkpoint format 3."""
+        group, whole = self.group, self._whole_agents
+        owner = np.searchsorted(group.part.agents, owner_of(group.part.rows.keys[self.inner]))
+        is_new = (np.bincount(owner, minlength=len(group.part.agents)) < 2) | (
+            rows_in_sets(group) > 0
+        )
+        has_cones = any(each.solver.program.cones.rows.size for each in self._whole)
+        return has_cones or bool(is_new[whole].any())
 
     def _rest_of(self, objective: Objective) -> Objective:
         return objective if isinstance(self._rest, slice) else objective.part(self._rest)
@@ -133,12 +142,14 @@ class LocalProblems:
 
 
 def rows_in_sets(group: Group) -> Ints:
-    """For each agent of the rank, how many rows its polyhedron has."""
+    """For each agent of the rank, how many rows its polyhedron or its cones have."""
     counts = np.zeros(len(group.part.agents), dtype=np.int64)
     for batch in group.objective.batches:
         for term in batch.terms:
             if isinstance(term, Polyhedron):
                 counts[np.searchsorted(group.part.starts, batch.index[:, 0])] = term.face_counts()
+    for index, conic in group.objective.conic_batches:
+        counts[np.searchsorted(group.part.starts, index[:, 0])] = conic.offset.shape[1]
     return counts
 
 
@@ -157,14 +168,12 @@ def _programs(group: Group, holder: Ints, accuracy: float) -> tuple[list[Program
     counts = np.bincount(owner[inner[:owned]], minlength=len(part.agents))
     # With no row in A, and one entry in each of the others', the batched prox is the same step.
     entries = np.unique(holder * len(inner) + rows, return_counts=True)
-    differs = (counts > 0) | np.isin(
-        np.arange(len(counts)), entries[0][entries[1] > 1] // len(inner)
-    )
-    counts += differs * rows_in_sets(group)
+    differs = np.isin(np.arange(len(counts)), entries[0][entries[1] > 1] // len(inner))
+    wanted = (counts > 0) | (differs & (rows_in_sets(group) >= _FEWEST_SET_ROWS))
     order = np.argsort(holder, kind="stable")
     sizes = np.bincount(holder, minlength=len(part.agents))
     starts, found, has_all = starts_of(sizes), [], True
-    for agents in _blocks(group, counts >= _FEWEST_INNER_ROWS, sizes + np.diff(part.starts)):
+    for agents in _blocks(group, wanted, sizes + np.diff(part.starts)):
         while agents.size:
             mine = order[spans(starts[agents], sizes[agents])]
             programs = Programs(
