@@ -38,8 +38,8 @@ class _Gap:
     periods: Floats  # the weight of each period's balances
     stores: Floats
 
-    def words(self, islands: Bools) -> str:
-        demand, supply = self.demand[islands].sum() + 0.0, self.supply[islands].sum() + 0.0
+    def words(self, chosen: Bools) -> str:
+        demand, supply = self.demand[chosen].sum() + 0.0, self.supply[chosen].sum() + 0.0
         bound = "at most" if supply < demand else "at least"
         digits = next((n for n in range(7, 17) if f"{demand:.{n}g}" != f"{supply:.{n}g}"), 17)
         return (
@@ -53,13 +53,13 @@ def find_shortfall(study: Study) -> Shortfall | None:
     if not study.has_network:
         return _shortfall(study, np.zeros(buses, dtype=np.int64))
     lines, branches = study.lines, len(study.grid.rating)
-    found = _shortfall(study, _islands(buses, lines))
+    found = _shortfall(study, islands(buses, lines))
     if not found and len(lines) > branches:
-        return _shortfall(study, _islands(buses, lines[:branches]), " but for DC lines")
+        return _shortfall(study, islands(buses, lines[:branches]), " but for DC lines")
     return found
 
 
-def _islands(buses: int, lines: Ints) -> Ints:
+def islands(buses: int, lines: Ints) -> Ints:
     """Each bus's island, from 0. SciPy would take longer to load than a small grid to solve."""
     root = np.arange(buses)
     while (apart := (ends := root[lines])[:, 0] != ends[:, 1]).any():

@@ -67,6 +67,15 @@ def test_the_money_adds_up_and_the_rent_is_what_the_limits_are_worth():
     assert np.count_nonzero(np.array(rents) > 100) >= 4
 
 
+@pytest.mark.parametrize(("lines", "dark"), [([2, 3, 4], [3]), ([2, 3, 6, 7], [3, 4])])
+def test_an_island_with_no_supply_has_the_price_of_shedding(lines, dark):
+    periods = {"available": {5: [0, 0]}}
+    buses = solve(SUNNY, "newton", shed=5000, out={"branches": lines}, periods=periods).tables[
+        "buses"
+    ]
+    assert set(buses["price"][np.isin(buses["bus"], dark)]) == {5000}
+
+
 def test_a_case_that_was_solved_with_shedding_holds_the_load_that_was_served():
     dualprox.solve({"grid": {"case": SUNNY, "load_scale": 2.5, "shed": 3000}}, out="out")
     solved = read_tables("out/solved.m")

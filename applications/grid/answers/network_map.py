@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED_BUSES, _MOST_NAMED_LINES, _MOST_DRAWN_BUSES, _MOST_NAMED_AREAS = 40, 10, 30_000, 30
+_CROWD = 200  # buses
 # Pale, so that they are not taken for prices.
 _AREA_COLOURS = "#D6E6F5 #FBE3CC #DAEFD5 #EBDDF0 #F7F2C4 #D2F0EE #F8D9E0 #E4E4E4"
 
@@ -60,7 +61,7 @@ def draw_network(
 
 
 def _shade_areas(axes: "Axes", places: Floats, ends: Ints, area: Floats) -> None:
-    """A broad stroke under each area's buses and its own lines, and its name at its outer edge."""
+    """A broad stroke under each area's buses and its own lines, and its name beside them."""
     labels, colours = np.unique(area), _AREA_COLOURS.split()
     width = float(np.clip(150 / np.sqrt(len(places)), 4, 34))
     for at, label in enumerate(labels):
@@ -72,7 +73,10 @@ def _shade_areas(axes: "Axes", places: Floats, ends: Ints, area: Floats) -> None
         axes.plot(own[:, 0], own[:, 1], "o", markersize=width, markeredgewidth=0, **look)
         if len(labels) <= _MOST_NAMED_AREAS:
             side = 1 if own[:, 1].mean() >= places[:, 1].mean() else -1
-            edge = own[np.argmax(side * own[:, 1] - np.abs(own[:, 0] - np.median(own[:, 0])))]
+            across, up = (own - np.median(own, axis=0)).T
+            # In a crowd the edges interleave, and a name hides little.
+            height = side * up if len(places) <= _CROWD else -np.abs(up)
+            edge = own[np.argmax(height - np.abs(across))]
             box = {"facecolor": colour, "edgecolor": "0.5", "linewidth": 0.5, "boxstyle": "round"}
             text: dict[str, Any] = {"ha": "center", "va": "center", "bbox": box, "zorder": 6}
             offset = (0, side * (width / 2 + 8))

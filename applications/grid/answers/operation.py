@@ -9,6 +9,7 @@ from dualprox.core.arrays import Bools, Floats, largest, ratio
 from ..blocks.dc import DcFlow
 from ..blocks.model import Blocks
 from ..inputs.study import Study
+from .blackout import with_blackout_prices
 
 # A flow this close to its limit, as a share of the flow, counts as on it.
 _ON_LIMIT = 1e-5
@@ -70,6 +71,7 @@ def operation(study: Study, blocks: Blocks, x: Floats, theta: Floats, price: Flo
     output = np.zeros(study.horizon.gen_max.shape)
     np.add.at(output.T, offers.generator, x[offers.variables].T)
     flows = _flows(study, blocks.network, x, theta, price) if blocks.network else None
+    price = with_blackout_prices(study, price)
     stored = x[storing.charge], x[storing.discharge], x[storing.energy]
     return Operation(output, offers.costs(x), price, *stored, _shed(study, blocks, x), flows)
 
