@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from front_door import command
+from front_door import columns, command
 from jobs import DUALPROX, run
 from places import ROOT
 
@@ -98,25 +98,29 @@ def test_a_day_on_a_grid(capsys):
     assert command("check", "mine.yaml").code == 0
 
 
-def test_a_study_of_methods(capsys, monkeypatch):
+def test_a_study_of_methods(monkeypatch):
+    """With one seed, two steps and few rounds, but for the figure of bytes."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # the slow part
+    monkeypatch.setattr("dualprox.agents.methods.registry.OWN", {})
     page = ROOT / "docs/study-of-methods.md"
     Path("study.yaml").write_text(blocks(page, "yaml")[0])
-    for line, shown in sessions_of(page):
-        line, _, file = line.partition(" > ")
-        code, output = output_of(line)
-        assert code == (3 if "iteration_limit" in shown else 0), output
-        if file:
-            Path(file).write_text(output)
-        else:
-            assert_agrees(shown, output)
-    drawn = {path.stem for path in Path("methods/figures").glob("*.pdf")}
-    assert drawn == {"rounds", "bytes"}
-    for name in re.findall(r"\{(faults/.*)\}", blocks(page, "latex")[0]):
+    Path("mine.py").write_text(blocks(page, "python")[0])
+    for block in blocks(page, "sh"):
+        line = re.sub(r"(step=\S+)\.\.\d", r"\1..2", block.replace("\\\n", "").replace("0..9", "0"))
+        is_whole = "--out bits" in line
+        code, output = output_of(line + " --set stop.max_iterations=5" * (not is_whole))
+        assert code == (0 if is_whole else 3), output
+    for name in re.findall(r"\{(\w+/.*)\}", blocks(page, "latex")[0]):
         assert Path(name).is_file()
-    assert Path("faults/summary.tex").read_text().count("5 solved") == 2
-    exec(blocks(page, "python")[0], {})
-    assert re.fullmatch(r"error below 1e-4 from round \d+\n", capsys.readouterr().out)
+    two, *_, exact = map(int, columns("bits/summary.csv")["bytes"])
+    assert exact / two == pytest.approx(10, rel=0.2)
+
+
+def test_a_sweep_from_python(capsys, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    exec(blocks(ROOT / "docs/sweeps.md", "python")[0], {})
+    assert re.fullmatch(r"\[\('extra', .+\), \('tracking', .+\)\]\n", capsys.readouterr().out)
+    assert Path("steps/figures/bytes.csv").is_file()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

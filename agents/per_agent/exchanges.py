@@ -96,8 +96,19 @@ class Exchanges:
         place = f" ({file}:{lines[-1]})" if lines else ""
         return AgentError(
             f"the method {self._method!r} failed in {call}{place} for agent {agent.name!r}: "
-            f"{type(error).__name__}: {error}"
+            f"{type(error).__name__}: {error}{_advice(agent, error)}"
         )
+
+
+def _advice(agent: Agent, error: Exception) -> str:
+    """For slips of which Python's own words give no hint."""
+    if isinstance(error, TypeError) and "not callable" in str(error):
+        for name, value in vars(agent).items():
+            if callable(getattr(type(agent), name, None)) and not callable(value):
+                return f". The value in self.{name} hides the function. Give it another name."
+    if isinstance(error, AttributeError) and error.obj is agent.options:
+        return f". Declare {error.name} in the method's `class Options`."
+    return ""
 
 
 def _check_end(agent: Agent, returned: Any) -> None:

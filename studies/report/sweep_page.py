@@ -99,7 +99,7 @@ def _figure(
         raise InputError(f"no run of this sweep has counted {name}. Choose another x axis.")
     kept = {title: [each for each in own if each not in lacking] for title, own in groups.items()}
     reducing = [line for line in lines if any(row["free_reductions"] for row, _ in line.runs)]
-    if is_free := bool(reducing) and name in ("ticks", "bytes"):
+    if is_free := bool(reducing) and name != "gradients":
         clock = clock._replace(title=f"{clock.title} (global reductions free)")
     overlay = Overlay({t: own for t, own in kept.items() if own}, errors, clock, choices)
     missing = sum(len(line.variant.rows) - len(line.runs) for line in lines)

@@ -28,11 +28,13 @@ def tabular(summary: Summary) -> str:
     lines = [[*map(_words, line[:left]), *map(_numbers, line[left:])] for line in summary.lines]
     titles = [*map(_words, summary.head[:left]), *map(_numbers, summary.head[left:])]
     head, *body = (" & ".join(line) + r" \\" for line in [titles, *lines])
+    footnote = rf"\multicolumn{{{len(summary.head)}}}{{l}}{{\footnotesize {summary.footnote}}} \\"
     return "\n".join(
         [
             rf"% Needs \usepackage{{booktabs}}. {summary.note}".rstrip(),
             rf"\begin{{tabular}}{{{'l' * left}{'r' * (len(summary.head) - left)}}}",
             *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+            *[footnote] * bool(summary.footnote),
             "\\end{tabular}\n",
         ]
     )

@@ -35,7 +35,7 @@ COLUMNS = {
 }
 METHOD_KEYS = ("method", "method.name")
 _WITH_QUARTILES = ("iterations", "ticks")
-_FREE_REDUCTIONS = "A method's own global reductions are free: they cost no ticks and no bytes."
+_FREE_REDUCTIONS = "A method's own global reductions are free: they cost no rounds, ticks or bytes."
 _OVER_SEEDS = (
     "Runs that differ only in a seed are one line: the median of those that have a result, "
     "with the quartiles in brackets."
@@ -50,6 +50,7 @@ class Summary:
     lines: list[list[str]]
     left: int
     note: str
+    footnote: str = ""  # what of the note must go wherever the table goes
 
 
 def summarise(sweep: Sweep, variants: Sequence[Variant], columns: dict[str, Column]) -> Summary:
@@ -69,12 +70,20 @@ def summarise(sweep: Sweep, variants: Sequence[Variant], columns: dict[str, Colu
     ]
     level = np.format_float_scientific(sweep.stated_error, trim="-", exp_digits=1)
     titles = [column.title.format(error=level) for column in columns.values()]
+    # Earlier releases gave them for free too, and kept no count.
+    is_free = any(row["iterations"] and row["free_reductions"] != 0 for row in rows)
     notes = [
         _OVER_SEEDS * (len(variants) < len(rows)),
-        _FREE_REDUCTIONS * any(row["free_reductions"] for row in rows),
+        _FREE_REDUCTIONS * is_free,
         f"Each line has its best {listed(sweep.tuned)}." * bool(sweep.tuned),
     ]
-    return Summary([*words, *titles], lines, len(words), " ".join(filter(None, notes)))
+    return Summary(
+        [*words, *titles],
+        lines,
+        len(words),
+        " ".join(filter(None, notes)),
+        _FREE_REDUCTIONS * is_free,
+    )
 
 
 def _cell(variant: Variant, key: str, form: str) -> str:

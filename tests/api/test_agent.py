@@ -145,6 +145,8 @@ def mixing_a_part(self):
         (of_words, "a message is an array, a number or a tuple of them"),
         (with_a_wrong_x, r"self.x is \{.*of the shape \(3,\)"),
         (mixing_a_part, "the same kind of message"),
+        (lambda self: setattr(self, "step", 0.1), "self.step hides the function"),
+        (lambda self: self.options.rate, "Declare rate in"),
         (lambda self: self.x, "it returned a value"),
         (lambda self: self.gradient(0.0), "a value for each entry of x, 3 in all"),
         (lambda self: self.record("error", 1), "records 'error', which the trace has already"),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from front_door import columns, command, result_in
+from front_door import columns, command
 from reporting import lines, pair, words
 
 import dualprox
@@ -96,25 +96,12 @@ def test_a_seed_that_blows_up_shows_beside_the_median(figures, monkeypatch):
     assert blown[-1] == figures["rounds"].axes[0].get_ylim()[1] < 1e3 and "cross" in words()
 
 
-def test_free_reductions_are_declared_where_ticks_or_bytes_are_shown():
-    reply = command(
-        "sweep",
-        "learning",
-        "--vary",
-        "method=admm,extra",
-        "--out",
-        "s",
-        "--report",
-        "--x",
-        "bytes",
-        "--set",
-        "stop.max_iterations=20",
-        "--set",
-        "stop.tolerance=0",
-    )
-    assert reply.code == 3, reply.err
-    assert "The global reductions of admm are given for free." in Path("s/report.html").read_text()
-    counts = [
-        result_in(Path(f"s/method={m}"))["traffic"]["free_reductions"] for m in ("admm", "extra")
-    ]
-    assert counts[0] > 0 == counts[1]
+def test_free_reductions_are_declared_in_the_figure_and_the_table(figures):
+    budget = {"stop.max_iterations": 20, "stop.tolerance": 0}
+    for methods, is_free in ((["admm", "extra"], True), (["extra"], False)):
+        study = dualprox.sweep("learning", {"method": methods}, overrides=budget, out="out")
+        study.report(x=["rounds", "bytes"])
+        assert [row["free_reductions"] > 0 for row in study.runs] == [m == "admm" for m in methods]
+        assert all(("free" in each.axes[0].get_xlabel()) == is_free for each in figures.values())
+        assert ("reductions of admm are given for free" in words()) == is_free
+        assert (r"\footnotesize A method's" in Path("out/summary.tex").read_text()) == is_free
