@@ -40,6 +40,7 @@ class Solver:
         began = time.perf_counter()
         self._transport = transport_for(comm, overrides if isinstance(overrides, Mapping) else None)
         self._is_closed, self._setup_seconds = False, 0.0
+        self._closing_seconds = 0.0  # from the last call's last round to its result
         with self._together():
             with self._transport.agreed():
                 require_kinds(overrides=overrides)
@@ -69,9 +70,14 @@ class Solver:
                 require_kinds(callback=callback)
                 stop = _limits(session.setup.spec.stop, max_iterations, max_seconds)
             self._start(warm_start)
+            if limit := stop.max_seconds:  # the result has to be made in time too
+                left = max(limit - self._closing_seconds, limit / 2)
+                stop = stop.model_copy(update={"max_seconds": left})
             session.loop.begin(Hooks(callback), stop, began)
             seconds, self._setup_seconds = self._setup_seconds, 0.0
-            return session.solve(seconds)
+            result = session.solve(seconds)
+        self._closing_seconds = time.perf_counter() - session.loop.timekeeper.iterated_at
+        return result
 
     def update(self, changes: Mapping[str, Any]) -> None:
         """Set dotted keys of the scenario, as overrides do. The iterates stay."""

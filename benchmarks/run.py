@@ -16,6 +16,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import areas
 import asynchrony
 import big_agents
+import changes
 import conic
 import days
 import failing_network
@@ -52,6 +53,9 @@ BENCHMARKS = {
     "admm-delays": asynchrony.delays,
     "admm-outages": asynchrony.outages,
     "admm-random": asynchrony.random_problems,
+    "departure": changes.departure,
+    "deadline": changes.deadline,
+    "many-solves": changes.memory,
     "network-ticks": failing_network.ticks,
     "simulator": failing_network.simulator,
     "free": small.lockstep_against_free,

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, astuple, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,7 @@ class Totals:
     ages: list[int] = field(default_factory=list)
 
     def plus(self, other: "Totals", times: int = 1) -> "Totals":
-        pairs = zip(astuple(self)[:-1], astuple(other)[:-1], strict=True)
+        pairs = list(zip(vars(self).values(), vars(other).values(), strict=True))[:-1]
         ages = [a + times * b for a, b in zip_longest(self.ages, other.ages, fillvalue=0)]
         while ages and not ages[-1]:
             ages.pop()
@@ -211,6 +211,8 @@ class Loop:
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
         due = self.changed_at + pace.next_test(self.k - self.changed_at, method.check_every)
+        if self.setup.stays_up and not (self.monitor.tolerance or self._asks_callback):
+            due = max(due, self.changed_at + FIRST_LOOK)  # till then no test could end the call
         test = min(due, self._last())
         while not signals.halt and method is self.setup.method:
             if signals.save_due:

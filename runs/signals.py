@@ -37,6 +37,7 @@ class Timekeeper:
 
     def begin(self, interrupted: Callable[[], bool], max_seconds: float | None, at: float) -> None:
         self._interrupted, self._started, self._saved_at = interrupted, at, at
+        self.iterated_at = at
         self._max_seconds = math.inf if max_seconds is None else max_seconds
 
     @property
@@ -62,7 +63,7 @@ class Timekeeper:
         return max(1, min(affordable, _GROWTH * self._timed))
 
     def timed(self, iterations: int, seconds: float) -> None:
-        self._timed += iterations
+        self._timed, self.iterated_at = self._timed + iterations, time.perf_counter()
         self._seconds_each = seconds / max(1, iterations)
 
     def saved(self) -> None:

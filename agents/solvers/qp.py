@@ -99,7 +99,7 @@ class QpSolver:
         z, self._y, self._side = point[: len(self.z)], point[len(self.z) :], side
         ends = np.where(side[own:] > 0, self._high[own:], self._low[own:])
         z[self._boxed] = np.where(side[own:], ends, z[self._boxed])
-        self.z = np.clip(z, program.lower, program.upper)
+        self.z = np.minimum(np.maximum(z, program.lower), program.upper)
 
     def _start_afresh(self, linear: Floats) -> bool:
         system, fallback = self._system, None

@@ -1,6 +1,7 @@
 """dualprox.Solver: one set-up, many solves, and new values between them."""
 
 import gc
+import time
 import tracemalloc
 
 import numpy as np
@@ -217,6 +218,34 @@ def test_a_plan_cut_short_keeps_each_agents_own_constraints(limit):
     assert result.residual == pytest.approx(max(moves.sum(axis=0).max() - 1, 0), abs=1e-9)
 
 
+def test_a_single_constraint_of_an_agents_own_is_kept_too():
+    cars = [
+        {
+            "name": name,
+            "cost": {"type": "quadratic", "square": [1, 2, 3]},
+            "constraints": [{"terms": {name: [1, 1, 1]}, "equals": 6}],
+        }
+        for name in "ab"
+    ]
+    shared = [{"terms": {"a": 1, "b": 1}, "at_most": 4.5}]
+    result = dualprox.Solver({"agents": cars, "shared": shared, "method": "admm"}).solve(
+        max_iterations=1
+    )
+    assert result.x.reshape(2, 3).sum(axis=1) == pytest.approx([6, 6], abs=1e-9)
+
+
+def test_a_deadline_holds_to_within_a_round(monkeypatch):
+    """On a clock that only the method's steps move."""
+    now = [0.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    solver = dualprox.Solver("market", overrides={"method": "admm", "stop.tolerance": 0})
+    method = solver._session.setup.method
+    method.step = lambda step=method.step: (step(), now.__setitem__(0, now[0] + 0.001))
+    for _ in range(3):
+        result = solver.solve(max_seconds=0.0125)
+        assert (result.status, result.iterations) == ("time_limit", 13)
+
+
 def test_an_agents_own_problem_may_become_infeasible_and_feasible_again():
     solver = dualprox.Solver(vehicles(3) | {"method": "admm"})
     first = solver.solve()
@@ -239,7 +268,7 @@ def test_memory_does_not_grow(method):
 
     tracemalloc.start()
     try:
-        before, after = held_after(30), held_after(60)
+        before, after = held_after(15), held_after(30)
     finally:
         tracemalloc.stop()
-    assert after - before < 60 * 200
+    assert after - before < 30 * 200

@@ -71,8 +71,8 @@ class Anderson(Stateful):
         sizes = np.sqrt(self.gram.diagonal()[:known])
         if not (np.isfinite(sizes) & (sizes > 0)).all():
             return np.array(self.points[newest])
-        ridge = _RIDGE * (np.arange(known) != newest)
-        cosines = self.gram[:known, :known] / sizes / sizes[:, None] + np.diag(ridge)
+        cosines = self.gram[:known, :known] / sizes / sizes[:, None]
+        cosines.flat[:: known + 1] += _RIDGE * (np.arange(known) != newest)
         weights = np.linalg.solve(cosines, sizes[newest] / sizes) / sizes
-        mixed: Floats = np.tensordot(weights / weights.sum(), self.points[:known], 1)
-        return mixed
+        mixed: Floats = (weights / weights.sum()) @ self.points[:known].reshape(known, -1)
+        return mixed.reshape(self.points.shape[1:])

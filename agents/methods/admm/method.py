@@ -13,7 +13,7 @@ from dualprox.core.arrays import Floats
 
 from ..base import described
 from .anderson import Anderson
-from .douglas_rachford import Answers, DouglasRachford
+from .douglas_rachford import Answers, DouglasRachford, Projection
 
 _OVER_RELAXATION = 1.6
 # New values that take more rounds than this call for weights that adapt as often as at the start.
@@ -53,7 +53,9 @@ class Admm(DouglasRachford):
         self.k += 1
         if self.k == self._adapt_afresh_at:
             self.k, self.adapt_at, self._adapt_afresh_at = 0, 0, -1
-        kept = not self.anderson or self.anderson.add(np.array(answers), self._residual(answers))
+        kept = not self.anderson or self.anderson.add(
+            np.array(answers), self._residual(answers, nearest)
+        )
         if kept and self.adapts and self.k >= self.adapt_at:
             self._adapt(*self.moves(nearest))
         if self.anderson:
@@ -66,9 +68,11 @@ class Admm(DouglasRachford):
             self.anderson.count = 0  # its points answer the old problem
         return super().take_values()
 
-    def _residual(self, answers: Answers) -> Floats:
+    def _residual(self, answers: Answers, nearest: Projection | None = None) -> Floats:
         """p - y, in the norm of rho."""
-        return np.asarray((self.project(answers).pieces - answers.pieces) * np.sqrt(self.rho))
+        return np.asarray(
+            ((nearest or self.project(answers)).pieces - answers.pieces) * np.sqrt(self.rho)
+        )
 
     def _adapt(self, place: Floats, moves: Floats) -> None:
         total, count = self.group.transport.sum(moves.sum(), moves.size)
