@@ -116,6 +116,11 @@ def test_a_study_of_methods(monkeypatch):
     assert exact / two == pytest.approx(10, rel=0.2)
 
 
+def test_a_network_that_stays_up(capsys):
+    exec(blocks(ROOT / "docs/solver.md", "python")[0], {})
+    assert capsys.readouterr().out == "solved ['uc1', 'user1', 'user2', 'user3', 'uc3']\n"
+
+
 def test_a_sweep_from_python(capsys, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     exec(blocks(ROOT / "docs/sweeps.md", "python")[0], {})
