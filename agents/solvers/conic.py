@@ -12,8 +12,10 @@ from scipy import sparse
 
 from dualprox.core.arrays import Floats, largest
 
+from ..functions.cones import Cones
 from ..functions.program import QuadraticProgram
 from .deadline import out_of_time
+from .polish import Point, Polisher
 
 # Along a curved boundary x is only as good as the root of the gap, so the gap has to be far lower.
 _GAP_PER_ACCURACY, _LEAST_GAP = 1e-2, 1e-13
@@ -22,6 +24,8 @@ _ACCEPTABLE = 1e-7
 # Steps that rounding spoils can lose a good point. So it tries again, with shorter steps and with
 # tolerances this many times wider.
 _ATTEMPTS = (0.99, 1.0), (0.9, 30.0), (0.8, 1e4)
+# A polish costs more than a solve, and matters only once the answers move by less than this share.
+_SETTLING = 1e-4
 _SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
 _EMPTY = clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible
 
@@ -58,6 +62,11 @@ class ConicSolver:
             *[clarabel.ExponentialConeT()] * (len(program.cones.exponential) // 3),
             *map(clarabel.PowerConeT, program.cones.exponents.tolist()),
         ]
+        cones, linear = program.cones, len(self._row) - len(program.cones.rows)
+        counts = cones.lengths, cones.orders, len(cones.exponential) // 3, cones.exponents
+        layout = len(equal), linear, Cones.in_turn(linear, *counts)
+        self._polish = Polisher(sparse.csr_array(self._matrix), self._side, *layout)
+        self._duals = np.zeros(len(self._row))
         self._upper = sparse.triu(program.hessian, format="csc")
         self.weigh(np.zeros(0))
 
@@ -83,7 +92,15 @@ class ConicSolver:
         data = hessian, linear / unit, self._matrix, self._side, self._cones
         found = clarabel.DefaultSolver(*data, settings).solve()
         self.exact, self.is_empty = found.status in _SOLVED, found.status in _EMPTY
-        z, y = np.array(found.x), unit * self._sign * np.array(found.z)
+        point = Point(np.array(found.x), np.array(found.z))
+        # Either may wander where it is not unique, while the other has long settled.
+        pairs = (point.x, self.z), (unit * point.z, self._duals)
+        is_settling = any(largest(now - last) < _SETTLING * largest(last) for now, last in pairs)
+        if self.exact and is_settling and self.accuracy < _ACCEPTABLE and not out_of_time():
+            whole = sparse.csr_array(hessian + sparse.triu(hessian, 1).T)
+            point = self._polish(whole, linear / unit, point, np.array(found.s)) or point
+        self._duals = unit * point.z
+        z, y = point.x, self._sign * self._duals
         if np.isfinite(y).all():
             count = len(self.row_multipliers)
             self.row_multipliers = np.bincount(self._row, y, count)[:count].astype(float)
