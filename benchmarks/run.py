@@ -21,6 +21,7 @@ import conic
 import days
 import failing_network
 import large
+import modelling
 import per_agent
 import power_flow
 import small
@@ -49,6 +50,10 @@ BENCHMARKS = {
     "conic": conic.two_ranks,
     "microgrids": big_agents.polyhedra,
     "sparse": big_agents.growth,
+    "cvxpy-dozen": modelling.dozen,
+    "cvxpy-agents": modelling.many_agents,
+    "cvxpy-large": modelling.large,
+    "cvxpy-loop": modelling.closed_loop,
     "admm-areas": asynchrony.areas,
     "admm-delays": asynchrony.delays,
     "admm-outages": asynchrony.outages,

@@ -36,6 +36,8 @@ class Certificate:
     agents: list[str]
     cause: str = ""  # a sentence in the problem's own terms, if its kind has one
     cones: dict[str, list[int]] = field(default_factory=dict)  # agent -> the rows of its set in it
+    # Of a proof of infeasibility, on this rank: the weights of its rows, and of its conic rows.
+    weights: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,9 @@ class Certifier:
         group, (y, in_sets) = self.group, np.split(found, [len(guess)])
         rows = self._name_rows(np.abs(y) / group.scaling.units.rows)
         cause = self._blame_bounds(group.exchange.pull(y))
-        return Certificate("infeasible", rows, [], cause, self._name_set_rows(in_sets))
+        return Certificate(
+            "infeasible", rows, [], cause, self._name_set_rows(in_sets), (y, in_sets)
+        )
 
     def _name_set_rows(self, in_sets: Floats) -> dict[str, list[int]]:
         mine = cone_multipliers(self.group, in_sets).items()

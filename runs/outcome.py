@@ -67,6 +67,10 @@ def conclude(
     # The price search is timed, so it must not wait for a rank 0 that is joining the values.
     result, x = cleared(setup, result, residuals.x, loop.certifier)
     result = replace(result, agents=_values(setup, x, residuals, everywhere))
+    if verdict.certificate and verdict.certificate.weights:
+        y, in_sets = verdict.certificate.weights
+        weights = _gathered(setup, Solution.of_group(setup.group, x, 0 * x, y), in_sets, everywhere)
+        result = replace(result, _proof=Fields(agents=weights, prices=named_prices(setup, y)))
     return replace(result, **_proof(verdict.certificate), **_in_own_terms(setup, result))
 
 
@@ -135,11 +139,17 @@ def _failure(proof: Certificate) -> str:
 def _values(
     setup: Setup, x: Floats, residuals: Residuals, everywhere: bool
 ) -> AgentValues | dict[str, Fields]:
-    group, method, transport = setup.group, setup.method, setup.transport
-    names, placement = setup.problem.names, setup.problem.placement
-    theta = residuals.evaluation.theta
+    group, method, theta = setup.group, setup.method, residuals.evaluation.theta
     mine = Solution.of_group(group, x, method.multipliers(x, group.exchange.pull(theta)), theta)
-    cones = cone_multipliers(group, residuals.evaluation.set_multipliers)
+    return _gathered(setup, mine, residuals.evaluation.set_multipliers, everywhere)
+
+
+def _gathered(
+    setup: Setup, mine: Solution, set_multipliers: Floats | None, everywhere: bool
+) -> AgentValues | dict[str, Fields]:
+    group, transport = setup.group, setup.transport
+    names, placement = setup.problem.names, setup.problem.placement
+    cones = cone_multipliers(group, set_multipliers)
     if setup.spec.results.private:
         return AgentValues.named(names.of_agents(group.part.agents), mine, cones)
     ranks = (transport.all_gather if everywhere else transport.gather)((mine, cones))

@@ -61,6 +61,8 @@ class Result:
     tables: dict[str, Table] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     trace: Table = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     folder: Path | None = field(default=None, metadata=_NOT_STORED)
+    # For a front end to name its own constraints: a proof's weights, as `agents` and `prices`.
+    _proof: Fields | None = field(default=None, repr=False, compare=False, metadata=_NOT_STORED)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks the later fields, which take their defaults."""

@@ -160,8 +160,9 @@ def multi_commodity_flow(rng):
         incidence[ends, arc] = 1, -1
     flows, agents = [cp.Variable(len(arcs), nonneg=True) for _ in range(4)], []
     for flow in flows:
-        supply = np.zeros(nodes)
-        supply[rng.choice(nodes, 2, replace=False)] = rng.uniform(1, 2) * np.array([1, -1])
+        # Every node has some demand, so that the prices are unique.
+        supply = -rng.uniform(0.1, 0.5, nodes)
+        supply[rng.integers(nodes)] -= supply.sum()
         # The first node's balance follows from the others'.
         balance = incidence[1:] @ flow == supply[1:]
         agents.append(cp.Problem(cp.Minimize(rng.uniform(1, 3, len(arcs)) @ flow), [balance]))

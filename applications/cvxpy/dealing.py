@@ -27,6 +27,8 @@ class Deal:
     pattern: Pattern
     variable_owner: Ints
     row_owner: Ints
+    # For each variable x that earns w log(x) without a cone: the place of -w in the data.
+    log_at: Ints | None = None
 
 
 def dealt(compiled: Compiled) -> Deal:
@@ -45,10 +47,7 @@ def _as_stated(compiled: Compiled) -> Deal:
             for span in columns.get(variable.id, ()):
                 owner[span] = number[name]
     for idle in np.setdiff1d(np.arange(len(number)), owner).tolist():
-        raise InputError(
-            f"the group {statement.names[idle]!r} gets no term or constraint, since earlier groups "
-            "have all its variables. Remove it."
-        )
+        raise InputError(f"the variables of {statement.names[idle]!r} have no entry. Remove it.")
     joint = [key for key, part in compiled.whole.parts.items() if part.agent is None]
     owner = _with_helpers(pattern, owner, np.isin(pattern.origin, joint))
     return Deal(pattern, owner, _row_owners(pattern, owner, np.ones(len(pattern.row), dtype=bool)))

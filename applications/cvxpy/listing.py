@@ -43,8 +43,9 @@ class Listing:
         self._by_row = np.argsort(pattern.row, kind="stable")
         self._row_starts = starts_of(np.bincount(pattern.row, minlength=pattern.height))
         is_linear = np.arange(pattern.height) < pattern.cone_starts()[0]
-        is_shared = is_linear & np.isin(pattern.origin, list(shared))
+        is_shared = np.isin(pattern.origin, list(shared))
         is_shared[pattern.row[owner[pattern.column] != deal.row_owner[pattern.row]]] = True
+        is_shared &= is_linear
         self.bounds = Bounds(pattern, is_linear & ~is_shared, data)
         self._crossed = self.bounds.crossed
         is_owned = is_linear & ~is_shared
@@ -52,7 +53,7 @@ class Listing:
         self.shared_rows = dict(self._shared_rows(is_shared, shared, stem))
         self._owned_rows, self._cone_rows = self._by_agent(is_owned), self._by_agent(~is_linear)
         self._entries = pattern.row, pattern.column, pattern.entry_at
-        self._in_cones = ~is_linear[pattern.row]
+        self._in_cones = (~is_linear & (deal.row_owner < len(names)))[pattern.row]
         self._all_rows = self._by_agent(~is_shared)
         self.tree = {"agents": list(self._agents()), "shared": list(self._shared())}
 
@@ -113,6 +114,8 @@ class Listing:
                 "linear": Slot(pattern.linear_at[own]),
                 "constant": Slot(np.array(ZERO if agent else pattern.constant_at)),
             }
+            if (log_at := self.deal.log_at) is not None and log_at[own[0]] != ZERO:
+                cost |= {"type": "log_utility", "weight": Slot(log_at[own], sign=-1.0)}
             region = {"type": "box", "lower": Slot(lower + own), "upper": Slot(upper + own)}
             if agent in kinds:
                 region |= self._cones(agent, [pattern.cones[k] for k in kinds[agent].tolist()])
@@ -160,27 +163,36 @@ class Listing:
         return Slots(self.tree)
 
     def by_agent(self, z: Floats) -> dict[str, Floats]:
-        return dict(zip(self.names, np.split(z[self._order], self._starts[1:-1]), strict=True))
+        return dict(zip(self.names, np.split(z[self._order], self._starts[1:]), strict=False))
+
+    def _given(self, agents: AgentValues) -> Iterator[tuple[int, int]]:
+        """Each agent that a result has, and its place there."""
+        places = agents.names.numbers
+        return ((agent, places[name]) for agent, name in enumerate(self.names) if name in places)
+
+    def row_multipliers(self, agents: AgentValues, prices: Mapping[str, Any]) -> Floats:
+        """With 0 for the bounds, and NaN for the rows of agents that are not given."""
+        y, solution = np.full(self.pattern.height, np.nan), agents.solution
+        for agent, place in self._given(agents):
+            y[self._all_rows.get(agent, slice(0))] = 0.0
+            if (rows := self._owned_rows.get(agent)) is not None:
+                y[rows] = solution.theta[solution.row_starts[place] :][: len(rows)]
+            if self.names[agent] in agents.cones:
+                y[self._cone_rows[agent]] = agents.cones[self.names[agent]]
+        for name, rows in self.shared_rows.items():
+            y[rows] = 0.0 - np.asarray(prices[name])
+        return y
 
     def answer(
         self, agents: AgentValues, prices: Mapping[str, Any], data: Floats
     ) -> tuple[Floats, Floats]:
-        """The program's variables, and its rows' multipliers. Those of other agents are NaN."""
-        z, mu, y = (np.full(n, np.nan) for n in (*[self.pattern.size] * 2, self.pattern.height))
-        solution, places = agents.solution, agents.names.numbers
-        for agent, name in enumerate(self.names):
-            if (place := places.get(name)) is None:
-                continue
+        """The program's variables, and all its rows' multipliers."""
+        (z, mu), solution = np.full((2, self.pattern.size), np.nan), agents.solution
+        for agent, place in self._given(agents):
             own = self._order[self._starts[agent] : self._starts[agent + 1]]
             span = slice(solution.starts[place], solution.starts[place] + len(own))
             z[own], mu[own] = solution.x[span], solution.mu[span]
-            y[self._all_rows.get(agent, own[:0])] = 0.0
-            if (rows := self._owned_rows.get(agent)) is not None:
-                y[rows] = solution.theta[solution.row_starts[place] :][: len(rows)]
-            if name in agents.cones:
-                y[self._cone_rows[agent]] = agents.cones[name]
-        for name, rows in self.shared_rows.items():
-            y[rows] = 0.0 - np.asarray(prices.get(name, 0.0))
+        y = self.row_multipliers(agents, prices)
         if self._cone_rows:  # mu is for the whole set, and the box's is what the cones leave
             row, column, at = (each[self._in_cones] for each in self._entries)
             mu -= np.bincount(column, data[at] * y[row], len(mu))

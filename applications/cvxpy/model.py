@@ -17,6 +17,7 @@ from dualprox.problems.source import open_source
 from dualprox.runs.result import Result, agent_values
 
 from . import answers, log, ranks
+from .conflicts import explained
 from .options import as_overrides
 from .reduction import Reduction
 from .runner import Request, Runner
@@ -118,7 +119,7 @@ class CvxpyModel:
         result.warnings += reduction.warnings
         if failure := _WITHOUT_VALUES.get(result.status):
             answers.clear(self._whole, failure)
-            return result
+            return explained(result, reduction)
         values = agent_values(result)
         self._z, y = reduction.listing.answer(values, result.prices, reduction.data)
         solution, known = reduction.solution(self._z, y), values.names.numbers
@@ -128,7 +129,9 @@ class CvxpyModel:
         answers.fill(self._whole, solution, known, cp.OPTIMAL)
         # The run has judged cvxpy's reduced rows. This judges the constraints as written.
         is_whole = len(known) == result.network["agents"]
-        parts = [part for part in self._whole.parts.values() if is_whole or part.agent in known]
+        # One that is its own rows needs this only once, since it shows only a wrong reduction.
+        parts = reduction.rewritten if self._runner.was_kept else self._whole.parts.values()
+        parts = [part for part in parts if is_whole or part.agent in known]
         if not (violation := first_violation(parts, _tolerance(settings))):
             return result
         answers.fill(self._whole, solution, known, cp.OPTIMAL_INACCURATE)

@@ -1,7 +1,7 @@
 """A model of which each rank knows only its own agents, as a scenario with private parts.
 
 The ranks tell each other their agents' names and sizes, and of each shared constraint its name,
-members and right-hand side. Costs, sets, own constraints and coefficients stay at home.
+members and right-hand side. Costs, sets and own constraints stay at home.
 """
 
 from typing import Any, NamedTuple

@@ -46,11 +46,13 @@ class Runner:
     def __init__(self, solver: Callable[..., Any], solve: Callable[..., Result]) -> None:
         self._solver, self._solve = solver, solve
         self._kept: _Kept | None = None
+        self.was_kept = False  # whether the last solve was by a solver that was there already
         self._is_current = False  # whether the kept solver stands at the last answer
 
     def run(
         self, reduction: Reduction, held: HeldScenario | None, last: Result | None, ask: Request
     ) -> Result:
+        self.was_kept = False
         if ask.out is not None:
             return self._into_folder(held or reduction.scenario(), last, ask)
         settings = {key: value for key, value in ask.overrides.items() if key not in _LIMITS}
@@ -76,7 +78,7 @@ class Runner:
                 kept.solver.update({"shared": held["shared"]})
             elif changes := reduction.listing.slots.changes(kept.values, reduction.values):
                 kept.solver.update(changes)
-            kept.values = reduction.values
+            kept.values, self.was_kept = reduction.values, True
             return kept.solver
         solver = self._solver(held or reduction.scenario(), overrides=settings, comm=comm)
         if kept and kept.comm is comm:

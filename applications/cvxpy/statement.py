@@ -16,6 +16,8 @@ from dualprox.core.errors import InputError
 from .checks import require_convex, require_problem
 from .parts import Part
 
+_MOST_GROUPS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -93,8 +95,8 @@ def _shared(name: str, constraint: Any, known: set[int], may_be_constant: bool) 
 def _split(problem: Any, groups: Any, stem: str) -> Statement:
     require_problem("the problem", problem)
     if isinstance(groups, Integral) and not isinstance(groups, bool):
-        if not 1 <= (count := int(groups)) <= (most := sum(v.size for v in problem.variables())):
-            raise InputError(f"groups is {count}. Give 1 to {most}, the variables' entries.")
+        if not 1 <= (count := int(groups)) <= _MOST_GROUPS:
+            raise InputError(f"groups is {count}. Give a number from 1 to {_MOST_GROUPS:,}.")
         parts = [Part(item) for item in (problem.objective, *problem.constraints)]
         return Statement([f"{stem}{place}" for place in range(count)], [Part(problem)], parts, {})
     example = 'Give {"north": [x, y], ...}, a list of such lists, or a number.'

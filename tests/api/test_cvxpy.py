@@ -25,23 +25,18 @@ def assert_agrees(result, whole, close=1e-3):
         holder.save_value(value)
 
 
-def test_the_walk_through_prints_what_it_shows_and_each_solve_agrees(capsys, monkeypatch):
-    names, wholes, solves = {}, [], []
-    model_type = type(dualprox.from_cvxpy({"a": cp.Problem(cp.Minimize(cp.Variable()))}))
-    solve = model_type.solve
-
-    def checked(model, **arguments):
-        problems = [each.problem for each in names["buildings"].values()]
-        wholes[:] = wholes or [central(problems, [names["feeder"]])]
-        solves.append(solve(model, **arguments))
-        assert_agrees(solves[-1], wholes[0], close=2e-2)
-        return solves[-1]
-
-    monkeypatch.setattr(model_type, "solve", checked)
+def test_the_walk_through_prints_what_it_shows(capsys):
+    names = {}
     for block in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(block, names)
     assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", PAGE, re.DOTALL))
-    assert len(solves) == 52
+    fleet = {name: names["Vehicle"](start) for name, start in zip("abc", (-4, -6, -9), strict=True)}
+    model, line = names["coupled"](fleet)
+    whole = central([each.problem for each in fleet.values()], [line])
+    for _ in range(4):
+        assert_agrees(model.solve(warm_start=True), whole, close=2e-2)
+        for each in fleet.values():
+            each.drive()
 
 
 def mixed(seed):

@@ -129,11 +129,14 @@ class Utility(Cost):
 
 
 class LogUtility(Cost):
-    """Minus the sum of weight log x."""
+    """Minus the sum of weight log x, plus the sum of square x^2 + linear x, plus constant."""
 
-    along_x = ("weight",)
+    along_x = ("weight", "square", "linear")
     type: Literal["log_utility"]
     weight: Vector = number(1)
+    square: Vector = number(0)
+    linear: Vector = number(0)
+    constant: Number = 0.0
 
     def add_to(self, draft: Draft) -> None:
         require_positive(self.weight, "weight")
@@ -142,6 +145,11 @@ class LogUtility(Cost):
         if not reachable or (draft.elementwise.upper <= 0).any():
             raise Mistake("log x needs x > 0, which the set does not allow. Widen the set.")
         draft.elementwise.lower = np.maximum(draft.elementwise.lower, 0)
+        if (self.square < 0).any():
+            raise Mistake("the cost is concave, so it is not convex. Make it 0 or more.", "square")
+        draft.elementwise.curvature += 2 * self.square
+        draft.elementwise.linear += self.linear
+        draft.constant += self.constant
         draft.terms.append(costs.LogUtility(draft.row(self.weight)))
 
 
