@@ -67,7 +67,8 @@ def test_the_price_is_the_midpoint_or_the_finite_end(name):
     assert result.prices == {"balance": price}
 
 
-METHODS = [name for name in BUILT_IN if name not in ("extra", "tracking")]  # those need consensus
+NEED_CONSENSUS = ("extra", "tracking", "dgd", "push-diging", "choco", "relaxed-admm")
+METHODS = [name for name in BUILT_IN if name not in NEED_CONSENSUS]
 
 
 @pytest.mark.parametrize("method", METHODS)
