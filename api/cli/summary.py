@@ -68,6 +68,7 @@ def summary(result: Result, max_iterations: int, plugins: Sequence[str]) -> list
         view = view_of(vars(result))
         lines += ["", *aligned(_figures(result, view), left=2)]
         lines += _agents(result) if view.lists_agents else []
+    lines += _phases(result)
     folder = shlex.quote(str(result.folder))
     lines += ["", f"Results are in {folder}"]
     again = f"dualprox resume {folder}" + "".join(f" --plugin {shlex.quote(p)}" for p in plugins)
@@ -86,6 +87,22 @@ def _figures(result: Result, view: View) -> list[list[str]]:
     if result.max_staleness:
         rows.append(["staleness", f"at most {counted(result.max_staleness, 'iteration')}"])
     return rows
+
+
+def _phases(result: Result) -> list[str]:
+    """The last stretches between events."""
+    rows = [
+        [
+            one_line(", ".join(phase.events)) or "the start",
+            phase.status,
+            f"{phase['from']:,}",
+            "" if phase.settled is None else f"{phase.settled:,}",
+            "" if "message" in phase else f"{phase.objective:.7g}",
+        ]
+        for phase in (result.phases or [])[-_MOST_AGENTS:]
+    ]
+    head = ["after", "status", "from", "settled in", "cost"]
+    return ["", *aligned([head, *rows], left=2)] if rows else []
 
 
 def _agents(result: Result) -> list[str]:

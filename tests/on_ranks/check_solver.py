@@ -28,3 +28,10 @@ def test_a_refusal_leaves_the_ranks_together(settings):
 def test_a_solver_need_not_be_closed():
     for _ in range(3):
         assert dualprox.Solver("market", comm=WORLD).solve(max_seconds=0).status == "time_limit"
+
+
+def test_events_reach_every_rank_even_one_that_they_empty():
+    events = [{"at": 3, "leave": "uc2"}, {"at": 6, "join": "uc2"}]
+    changes = {"events": events, "topology": "auto", "method": "admm", "stop.max_iterations": 9}
+    together, alone = (dualprox.solve("market", overrides=changes, comm=c) for c in (WORLD, None))
+    assert together.x == pytest.approx(alone.x, abs=1e-7)

@@ -143,6 +143,32 @@ def test_a_consensus_closes_its_ring(method):
     assert result.agents["a4"].x == pytest.approx([9 / 4, 29 / 4], rel=1e-4)
 
 
+def test_one_way_links_must_still_lead_everywhere():
+    agents = [
+        {"name": f"a{n}", "cost": {"type": "least_squares", "matrix": 1, "target": n}}
+        for n in range(5)
+    ]
+    scenario = {"agents": agents, "consensus": True, "method": "push-diging"} | events(
+        {"leave": "a0"}, every=5
+    )
+    with pytest.raises(dualprox.InputError, match="without 'a0', the graph would be cut"):
+        dualprox.solve(scenario | {"topology": {"type": "ring", "directed": True}})
+    result = dualprox.solve(scenario | {"topology": {"type": "exponential", "directed": True}})
+    assert (result.status, result.x.tolist()) == ("solved", pytest.approx([2.5] * 4, rel=1e-4))
+
+
+def test_a_cut_keeps_its_ticks_through_an_event():
+    cuts = [{"link": ["uc1", "user1"], "from": 2, "until": 8}, {"link": ["uc1", "uc2"], "from": 90}]
+    settings = {
+        "method": "dpg",
+        "delay": {"type": "network", "cuts": cuts},
+        "stop.max_iterations": 40,
+    }
+    plain = dualprox.solve(MARKET | {"events": []}, overrides=settings)
+    changed = dualprox.solve(MARKET | events({"leave": "uc2"}, every=20), overrides=settings)
+    assert changed.ticks == plain.ticks > 40
+
+
 def test_a_tables_bidder_and_a_learner_leave():
     for scenario in ("market-table", "learning"):
         solver = dualprox.Solver(scenario)
