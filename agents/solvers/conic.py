@@ -93,9 +93,9 @@ class ConicSolver:
         found = clarabel.DefaultSolver(*data, settings).solve()
         self.exact, self.is_empty = found.status in _SOLVED, found.status in _EMPTY
         point = Point(np.array(found.x), np.array(found.z))
-        # Either may wander where it is not unique, while the other has long settled.
-        pairs = (point.x, self.z), (unit * point.z, self._duals)
-        is_settling = any(largest(now - last) < _SETTLING * largest(last) for now, last in pairs)
+        # Variables that are not unique may wander for ever, so most of them, or the duals, will do.
+        is_settling = np.median(np.abs(point.x - self.z)) < _SETTLING * largest(self.z)
+        is_settling |= largest(unit * point.z - self._duals) < _SETTLING * largest(self._duals)
         if self.exact and is_settling and self.accuracy < _ACCEPTABLE and not out_of_time():
             whole = sparse.csr_array(hessian + sparse.triu(hessian, 1).T)
             point = self._polish(whole, linear / unit, point, np.array(found.s)) or point

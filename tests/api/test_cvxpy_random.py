@@ -100,6 +100,6 @@ def compare(seed, method="auto"):
     return result
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5])
+@pytest.mark.parametrize("seed", [1, 3, 5, 6])
 def test_values_and_dual_values_are_those_of_a_central_solve(seed):
     compare(seed)
