@@ -66,6 +66,16 @@ class Group:
             return theta
         return np.minimum(np.maximum(theta, self.theta_low), self.theta_high)
 
+    def product(self, x: Floats) -> Floats:
+        """A x, with the smooth terms if the rows have any."""
+        product = self.exchange.push(x)
+        return product + self.part.smooth.values(x) if self.part.smooth else product
+
+    def price(self, theta: Floats, x: Floats) -> Floats:
+        """The gradient of theta'product."""
+        price = self.exchange.pull(theta)
+        return price + self.part.smooth.gradient(x, theta)[0] if self.part.smooth else price
+
     def variable_owner(self) -> Ints:
         return np.repeat(self.part.agents, np.diff(self.part.starts))
 

@@ -9,6 +9,7 @@ from dualprox.core.arrays import Floats, Ints
 
 from .facts import Facts
 from .functions.objective import Objective
+from .functions.smooth import Smooth
 
 # The sign that a row's multiplier must have, with L = cost + theta'(A x - b).
 SIGNS = {"equals": 0, "at_most": 1, "at_least": -1}
@@ -71,6 +72,11 @@ class Part:
     # rows' units to be found from the data.
     row_unit: float | None = None
     facts: Facts = field(default_factory=Facts)
+    # The size of a fair move of each variable, if the application knows one. It goes with row_unit.
+    variable_units: Floats | None = None
+    # Further terms of the owned rows. All ranks have them and their units, or none has. The problem
+    # then need not be convex, and an optimum is only local.
+    smooth: Smooth | None = None
 
     def take_entries(self) -> Entries:
         """Give up the blocks, which then live with the agents that they concern."""

@@ -13,6 +13,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
+import ac_power_flow
 import areas
 import asynchrony
 import big_agents
@@ -44,6 +45,7 @@ BENCHMARKS = {
     "areas": areas.steps,
     "areas-public": areas.public,
     "areas-large": areas.large,
+    **{f"ac-{name}": part for name, part in ac_power_flow.PARTS.items()},
     "day": days.day,
     "day-memory": days.memory,
     "random-days": days.random,

@@ -8,6 +8,7 @@ from dataclasses import replace
 from dualprox.core.errors import InputError
 
 from .problem import Problem
+from .schema.fields import suggestion
 from .schema.models import Scenario
 from .schema.validation import validate
 from .source import Source
@@ -27,6 +28,21 @@ def count_agents(source: Source) -> int:
     source = replace(source, document=replace(source.document, data=data))
     with collected_warnings():  # the run itself will give them
         return len(build(validate(Scenario, source), source).names)
+
+
+def build_one(source: Source, name: str) -> tuple[Problem, list[str]]:
+    """One agent's share and its warnings, from the public files and its own alone."""
+    with collected_warnings() as warnings:
+        spec = validate(Scenario, source)
+        kind, names = spec.kind, [str(agent.name) for agent in spec.agents or () if agent.file]
+        if kind.members:
+            names = list(getattr(getattr(spec, kind.key), kind.members) or ())
+        if name not in names:
+            remedy = suggestion(name, names) if names else "Leave out --agent."
+            raise InputError(f"--agent {name}: no agent of that name has its own file. {remedy}")
+        everyone = [agent.name for agent in spec.agents] if spec.agents else names
+        problem = build(spec, source, everyone.index(name), len(everyone))
+    return problem, [*warnings, *problem.warnings]
 
 
 @contextmanager

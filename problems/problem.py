@@ -15,6 +15,7 @@ from dualprox.agents.samples import Samples
 from dualprox.comms.graphs.placement import Placement, place
 from dualprox.comms.graphs.topology import Graph
 from dualprox.comms.transport import Transport
+from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats, Ints
 
 from .readers.yaml.events import Key
@@ -110,6 +111,24 @@ class Domain(Protocol):
         """x and theta are everyone's."""
 
 
+class OwnDomain(Protocol):
+    """The same, where a rank has only its own agents' data."""
+
+    def describe_own(self, x: Floats, theta: Floats) -> dict[str, Description]:
+        """x and theta are this rank's. Gives an answer for each of its agents, by name."""
+
+    def joined(self, parts: Mapping[str, Description]) -> Description:
+        """From those of all the agents."""
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A convex problem that has every point of this one, at the same cost."""
+
+    changes: Mapping[Key, Any]  # to the scenario
+    gives_bound: bool  # whether the user wants its optimum, beside that of a solved run
+
+
 @dataclass(frozen=True)
 class NoPrice:
     """The shared rows for which a search has found no valid price."""
@@ -180,6 +199,10 @@ class Problem:
     # variables, at most 1: the bounds that are worth naming, each with its weight.
     name_bounds: Callable[[Floats], list[tuple[float, str]]] | None = None
     values: Values | None = None
+    own_domain: OwnDomain | None = None  # in place of `domain`
+    # For a problem with smooth rows: a source of proofs, and what `solved` then means.
+    relaxation: Relaxation | None = None
+    solved_message: str = ""
     # For this rank's agents, if their own rows come in blocks: each block's first slot, and words.
     row_labels: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
 
@@ -188,6 +211,9 @@ class Problem:
         names = ", ".join(self.names[agent] for agent in agents[:3].tolist())
         more = f" and {len(agents) - 3:,} more" if len(agents) > 3 else ""
         return f"rank {rank} (agent{'s' * (len(agents) > 1)} {names}{more})"
+
+    def name_rows(self, keys: Ints) -> list[str]:
+        return list(map(self.name_row, owner_of(keys).tolist(), slot_of(keys).tolist()))
 
     def name_row(self, owner: int, slot: int) -> str:
         for shared in self.part.shared:

@@ -36,6 +36,8 @@ def resolved(source: Source, spec: Scenario) -> dict[str, Any]:
             data[spec.kind.key] = {**data[spec.kind.key], name: read}
     data = {key: plain_data(value, source.folder) for key, value in data.items()}
     sections = [(data.get(spec.kind.key), name) for name in spec.kind.paths]
+    members = data[spec.kind.key].get(spec.kind.members) if spec.kind.members else None
+    sections += [(members, name) for name in members or ()]
     sections.append((data.get("topology"), "file"))
     for section, name in sections + [(agent, "file") for agent in data.get("agents") or ()]:
         if section and isinstance(section.get(name), str):

@@ -201,6 +201,8 @@ class Source:
 
 def _names_a_file(key: Key) -> bool:
     kind = KINDS.get(str(key[0]))
+    if kind is not None and len(key) == 3 and key[1] == kind.members:
+        return True
     return key[-1] == "file" or (kind is not None and len(key) == 2 and key[1] in kind.paths)
 
 

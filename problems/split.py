@@ -38,6 +38,11 @@ def split(
             f"{source.where('events')}events may hold agents' data, so they are not split. Add "
             "--set events=[], and write those that are public into the network's file."
         )
+    if group.part.smooth or (spec.agents is None and group.objective.conic_batches):
+        raise InputError(
+            f"split cannot write this model as listed agents. See how {spec.kind.key} keeps each "
+            "agent's data apart, in its page of the manual."
+        )
     if (kind := spec.kind).as_listed:
         spec = kind.load(kind.as_listed)(spec, getattr(spec, kind.key), source)
     listed = spec.agents is not None

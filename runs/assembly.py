@@ -97,10 +97,16 @@ def connect(
     else:
         kind = registry.find(spec.method.name)
     pace, method = _pace_and_method(reading, group, kind, ticks)
-    for objection in filter(None, transport.all_gather(method.objection())):
+    for objection in filter(None, transport.all_gather(_objection(method))):
         pace.close()
         raise InputError(f"{source.where('method', 'name')}{objection}")
     return Setup(**vars(reading), group=group, pace=pace, method=method, kind=kind, ticks=ticks)
+
+
+def _objection(method: Method) -> str | None:
+    if method.group.part.smooth and not method.takes_smooth_rows:
+        return f"{method.name} is for convex problems, and this one is not. Use newton or admm."
+    return method.objection()
 
 
 def restarted(setup: Setup, ticks: int) -> Setup:

@@ -13,7 +13,6 @@ from dualprox.agents.group import Group
 from dualprox.agents.methods.base import Displacement, Method
 from dualprox.agents.methods.least_violation import LeastViolation
 from dualprox.agents.proofs import Verifier
-from dualprox.comms.wiring import owner_of, slot_of
 from dualprox.core.arrays import Floats, largest
 from dualprox.core.wording import listed
 from dualprox.problems.problem import Candidate, Problem
@@ -103,6 +102,8 @@ class Certifier:
     def look(self, k: int, method: Method, residuals: Residuals) -> Certificate | None:
         if method.lent and isinstance(method.lent.certificate, Certificate):
             return method.lent.certificate
+        if self.group.part.smooth:  # the verifier's proofs hold only for linear rows
+            return None
         self._was_feasible |= residuals.feasible
         if proof := self._test_guess(method.displacement(), residuals):
             return proof
@@ -184,8 +185,7 @@ class Certifier:
 
     def _name_rows(self, weight: Floats) -> list[str]:
         rows = np.argsort(-weight, kind="stable")[: min(_MOST_NAMES, np.count_nonzero(weight))]
-        keys = self.group.part.rows.keys[rows]
-        names = map(self.problem.name_row, owner_of(keys).tolist(), slot_of(keys).tolist())
+        names = self.problem.name_rows(self.group.part.rows.keys[rows])
         return self._heaviest(list(zip(weight[rows].tolist(), names, strict=True)))
 
     def _blame_bounds(self, slope: Floats) -> str:

@@ -17,6 +17,7 @@ from .assembly import Setup, restarted
 from .carrying import Iterates
 from .certificates import FIRST_LOOK, Certificate, Certifier
 from .divergence import UNRESOLVED, Divergence
+from .local_search import STALLED, Stall
 from .recording import Reference, Sampler
 from .signals import Signals, Timekeeper
 from .stopping import Monitor, Residuals
@@ -44,6 +45,8 @@ class Verdict:
     status: str
     reason: str = ""
     certificate: Certificate | None = None
+    has_stalled: bool = False  # in a search for a local optimum
+    details: str = ""  # to follow the message
 
 
 @dataclass
@@ -146,8 +149,8 @@ class Loop:
         tolerance, private = setup.spec.stop.tolerance, setup.spec.results.private
         self.monitor = Monitor(setup.group, setup.method, tolerance, private)
         self.certifier = Certifier(setup.problem, setup.group, self.timekeeper)
-        self.divergence = Divergence(setup.method)
         self.settled: int | None = None  # the iterations from the change to the first test passed
+        self.divergence, self.stall = Divergence(setup.method), Stall(setup)
 
     def resume(self) -> None:
         saved = self.store.load() if self.store else None
@@ -211,6 +214,7 @@ class Loop:
     def _iterate_until_test(self, signals: Signals) -> None:
         method, pace = self.setup.method, self.setup.pace
         due = self.changed_at + pace.next_test(self.k - self.changed_at, method.check_every)
+        due = self.k + 1 if method.is_always_tested else due
         if self.setup.stays_up and not (self.monitor.tolerance or self._asks_callback):
             due = max(due, self.changed_at + FIRST_LOOK)  # till then no test could end the call
         test = min(due, self._last())
@@ -312,6 +316,8 @@ class Loop:
             self.k - self.changed_at, self.setup.method, residuals
         ):
             return Verdict(certificate.status, certificate=certificate)
+        if self.stall.is_reached(residuals):
+            return Verdict("iteration_limit", STALLED, has_stalled=True)
         if self.k >= self._last():
             return Verdict("iteration_limit")
         if interrupted:

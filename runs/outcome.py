@@ -13,6 +13,7 @@ from .assembly import Setup
 from .certificates import Certificate
 from .clearing import cleared
 from .loop import Loop, Totals, Verdict
+from .own_answers import told, with_own_answers
 from .prices import named_prices
 from .result import MOST_LISTED_AGENTS, Result
 from .solution import AgentValues, Fields, Solution, cone_multipliers
@@ -35,8 +36,12 @@ def conclude(
     totals: Totals,
     setup_seconds: float,
     everywhere: bool,
+    facts: dict[str, Any] | None = None,
 ) -> Result:
-    """Agents' values reach rank 0, or every rank if `everywhere`; private ones stay at home."""
+    """Agents' values reach rank 0, or every rank if `everywhere`; private ones stay at home.
+
+    `facts` join the kind's own.
+    """
     setup = loop.setup
     traffic = "messages", "bytes", "control_messages", "reductions", "free_reductions"
     result = Result(
@@ -71,7 +76,16 @@ def conclude(
         y, in_sets = verdict.certificate.weights
         weights = _gathered(setup, Solution.of_group(setup.group, x, 0 * x, y), in_sets, everywhere)
         result = replace(result, _proof=Fields(agents=weights, prices=named_prices(setup, y)))
-    return replace(result, **_proof(verdict.certificate), **_in_own_terms(setup, result))
+    result = _in_own_terms(setup, replace(result, **_proof(verdict.certificate)))
+    result = with_own_answers(setup, result, residuals, everywhere)
+    own = {name: _with_facts(setup, each, facts) for name, each in result.private.items()}
+    return replace(_with_facts(setup, result, facts), private=own)
+
+
+def _with_facts(setup: Setup, result: Result, facts: dict[str, Any] | None) -> Result:
+    known = getattr(result, key := setup.spec.kind.key, None)
+    more: dict[str, Any] = {key: Fields(known | facts)} if known and facts else {}
+    return replace(result, **more)
 
 
 def _hints(setup: Setup, verdict: Verdict, totals: Totals) -> list[str]:
@@ -89,11 +103,11 @@ def _proof(certificate: Certificate | None) -> dict[str, Any]:
     return {"certificate": Fields(named, cones=certificate.cones) if certificate.cones else named}
 
 
-def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
-    """The fields that need everyone's values: the transfers, and the kind's facts and tables."""
+def _in_own_terms(setup: Setup, result: Result) -> Result:
+    """With what needs everyone's values: the transfers, and the kind's facts and tables."""
     domain, values = setup.problem.domain, result.agents
     if not isinstance(values, AgentValues) or setup.spec.results.private:
-        return {}
+        return result
     more: dict[str, Any] = {}
     if len(values) <= MOST_LISTED_AGENTS:
         more["transfers"] = values.transfers() or None
@@ -102,11 +116,8 @@ def _in_own_terms(setup: Setup, result: Result) -> dict[str, Any]:
         values.solution = values.solution.with_shown(preferred)
     if domain:
         answer = values.solution.shown_x, values.solution.theta, result.prices, result.objective
-        told, key = domain.describe(*answer), setup.spec.kind.key
-        more |= {key: Fields(told.facts | (getattr(result, key) or {})), "tables": told.tables}
-        if result.status == "solved":
-            more |= {"texts": told.texts, "warnings": [*result.warnings, *told.warnings]}
-    return more
+        result = told(setup, result, domain.describe(*answer))
+    return replace(result, **more)
 
 
 def _is_planned(setup: Setup, verdict: Verdict) -> bool:
@@ -118,7 +129,9 @@ def _is_planned(setup: Setup, verdict: Verdict) -> bool:
 def _message(setup: Setup, verdict: Verdict) -> str:
     if verdict.certificate:
         return _failure(verdict.certificate)
-    message = verdict.reason or _MESSAGES[verdict.status]
+    if verdict.status == "solved" and setup.problem.solved_message:
+        return setup.problem.solved_message
+    message = (verdict.reason or _MESSAGES[verdict.status]) + verdict.details
     if _is_planned(setup, verdict):
         message = "The run used its whole budget, as planned: stop.tolerance is 0."
     if setup.method.overstepping and verdict.status.endswith("_limit"):
@@ -140,7 +153,7 @@ def _values(
     setup: Setup, x: Floats, residuals: Residuals, everywhere: bool
 ) -> AgentValues | dict[str, Fields]:
     group, method, theta = setup.group, setup.method, residuals.evaluation.theta
-    mine = Solution.of_group(group, x, method.multipliers(x, group.exchange.pull(theta)), theta)
+    mine = Solution.of_group(group, x, method.multipliers(x, group.price(theta, x)), theta)
     return _gathered(setup, mine, residuals.evaluation.set_multipliers, everywhere)
 
 

@@ -134,6 +134,8 @@ def _doubt(tight: Setup, hooks: Hooks, reference: Reference, x: Floats) -> str |
     opposite sides of x: if other optima exist, they draw at least one of the two away.
     """
     group, objective = tight.group, tight.group.objective
+    if group.part.smooth:
+        return "the problem is not convex, and may have other optima"
     flat = group.shown(np.where((objective.convexity > 0) | objective.fixed, 0.0, 1.0))
     flats, count = group.transport.sum(flat.sum(), len(flat))
     if not flats:

@@ -60,6 +60,8 @@ class Result:
     texts: dict[str, str] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     tables: dict[str, Table] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     trace: Table = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
+    # In a private run: the results of this rank's own agents by name, if their kind has such.
+    private: dict[str, "Result"] = field(default_factory=dict, repr=False, metadata=_NOT_STORED)
     folder: Path | None = field(default=None, metadata=_NOT_STORED)
     # For a front end to name its own constraints: a proof's weights, as `agents` and `prices`.
     _proof: Fields | None = field(default=None, repr=False, compare=False, metadata=_NOT_STORED)

@@ -14,6 +14,8 @@ from dualprox.agents.methods.base import Method
 from dualprox.comms.transport import LocalTransport, Transport
 from dualprox.core.errors import InputError, LocalInputError
 from dualprox.problems import events
+from dualprox.problems.build import build_one
+from dualprox.problems.problem import Problem
 from dualprox.problems.readers.text import files_read
 from dualprox.problems.schema.models import Scenario
 from dualprox.problems.schema.plugins import load_plugin
@@ -87,6 +89,14 @@ def inspect(job: Job) -> Setup:
         setup = prepare(job, LocalTransport())
         setup.method.start()
     return setup
+
+
+def inspect_one(job: Job, agent: str) -> tuple[Problem, list[str]]:
+    """One agent's share of the problem, as its own rank would read it, and the warnings."""
+    for path in job.plugins:
+        load_plugin(path)
+    with np.errstate(all="ignore"):
+        return build_one(open_source(_scenario(job), job.overrides), agent)
 
 
 def prepare(job: Job, transport: Transport) -> Setup:

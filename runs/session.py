@@ -19,6 +19,7 @@ from .loop import EVENTS_TO_COME, Hooks, Loop, Verdict
 from .outcome import conclude
 from .recording import Reference
 from .reference import find_reference
+from .relaxation import with_relaxation
 from .result import Result
 from .solution import Fields
 from .stopping import Residuals
@@ -56,7 +57,9 @@ class Session:
         if verdict.status == "solved" and loop.until < math.inf:
             verdict = Verdict("iteration_limit", EVENTS_TO_COME)
         totals = loop.end()
-        result = conclude(loop, verdict, residuals, totals, setup_seconds, everywhere)
+        verdict, facts = with_relaxation(loop, verdict, residuals)
+        self.is_cold |= verdict.status in _FAILURES
+        result = conclude(loop, verdict, residuals, totals, setup_seconds, everywhere, facts)
         del self.setup.warnings[lasting:]
         if loop.reference:
             result = replace(result, reference=loop.reference.facts(result.trace))

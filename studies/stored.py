@@ -58,12 +58,14 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the file is damaged. Restore it, or run again.") from error
 
 
-def read_columns(path: Path, needed: Sequence[str] = ()) -> Columns:
+def read_columns(path: Path, needed: Sequence[str] = (), without: Sequence[str] = ()) -> Columns:
     """A table of numbers, or the columns needed of one. An empty cell is NaN."""
     with reading(path), path.open(encoding="utf-8", newline="") as file:
         rows = csv.reader(file)
         head = next(rows, None) or []
-        places = [head.index(name) for name in needed] or list(range(len(head)))
+        places = [head.index(name) for name in needed] or [
+            at for at, name in enumerate(head) if name not in without
+        ]
         cells = np.fromiter((float(row[p] or "nan") for row in rows for p in places), float)
         columns = cells.reshape(-1, len(places)).T
         return {head[place]: column for place, column in zip(places, columns, strict=True)}

@@ -11,6 +11,7 @@ from dualprox.core.arrays import Bools, Floats, Ints
 
 from .cones import Cones
 from .matrices import Matrices, entries
+from .smooth import SmoothTerms
 
 Numbers = Floats | float
 Triplets = tuple[Ints, Ints, Floats]  # rows, columns and values; those that share a cell add up
@@ -53,6 +54,7 @@ class QuadraticProgram:
     variable_origin: Ints
     row_origin: Ints
     row_names: RowNames = field(default_factory=RowNames)
+    smooth: list[SmoothTerms] = field(default_factory=list)  # further terms of the rows
     cones: Cones = field(default_factory=Cones)
     # The rows of the agents' conic sets, in the order of `Objective.conic_rows`.
     set_rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
@@ -87,6 +89,7 @@ class Builder:
         self._entries: list[list[Any]] = []
         self._hessian: list[list[Any]] = []
         self._names = RowNames()
+        self._smooth: list[SmoothTerms] = []
         self._cones: list[Cones] = []
         self._set_rows: list[list[Any]] = []
 
@@ -126,6 +129,10 @@ class Builder:
     def mark_set_rows(self, rows: Ints) -> None:
         self._set_rows.append([rows])
 
+    def smooth(self, terms: SmoothTerms) -> None:
+        """Add to some rows terms that need not be linear, or convex."""
+        self._smooth.append(terms)
+
     def add_constant(self, value: float) -> None:
         self._constant += value
 
@@ -144,7 +151,7 @@ class Builder:
         hessian, rows = matrix(self._hessian, self._size), matrix(self._entries, self._height)
         cost, limits = (hessian, linear, self._constant), (row_lower, row_upper)
         plain = QuadraticProgram(
-            *cost, lower, upper, rows, *limits, origin, row_origin, self._names
+            *cost, lower, upper, rows, *limits, origin, row_origin, self._names, self._smooth
         )
         (set_rows,) = _joined(self._set_rows, 1, 0)
         return replace(plain, cones=Cones.join(self._cones), set_rows=set_rows)

@@ -17,6 +17,7 @@ from ..group import Group
 from ..response import Evaluation, ProximalResponse
 from ..samples import Samples
 from ..state import Stateful
+from ..stationarity import evaluate_smooth
 from ..toolkit import Agents
 
 Positive = Annotated[float, Field(gt=0)]
@@ -76,6 +77,8 @@ class Method(Stateful, ABC):
     directed: ClassVar[bool] = False
     # Without multipliers of its own, it is lent those of a tight solve, to be judged by.
     has_multipliers: ClassVar[bool] = True
+    # Whether it can seek a local optimum where the rows have smooth terms.
+    takes_smooth_rows: ClassVar[bool] = False
 
     class Options:
         """Annotated attributes, with their defaults. They become keys of a scenario's `method`."""
@@ -92,8 +95,12 @@ class Method(Stateful, ABC):
     responds_exactly = False
     # Whether it has no further step to make from a solution, so that it waits there for an event.
     rests_when_solved = False
+    # Whether it has found that it can get no nearer to a local optimum. All ranks agree on that.
+    is_stuck = False
     # The fewest iterations between two tests of the stopping rule.
     check_every = 10
+    # Whether its steps are so dear that the tests never thin out, however long it runs.
+    is_always_tested = False
     # Whether the user chose a step that is longer than the local rule allows.
     overstepping = False
     step_advice = "Give a smaller method.step, or leave it out."
@@ -102,6 +109,8 @@ class Method(Stateful, ABC):
         self.group, self.settings, self.options = group, settings, settings.options
         self.agents = Agents(group, settings.path, settings.accuracy, settings.bound)
         self.x = group.objective.elementwise.clip(np.zeros(group.objective.size))
+        if group.part.smooth:
+            self.x = group.objective.elementwise.clip(group.part.smooth.start)
         self.theta = np.zeros(len(group.rhs))
 
     @classmethod
@@ -142,6 +151,8 @@ class Method(Stateful, ABC):
 
     def evaluate(self) -> Evaluation:
         """The current point, as the stopping rule judges it and the result reports it."""
+        if self.group.part.smooth:
+            return evaluate_smooth(self.group, self.theta, self.x)
         if self.has_multipliers:
             return self.proximal_response.evaluate(self.theta, self.x)
         if self.lent is None:

@@ -35,6 +35,8 @@ class Circumstances:
 
 
 def choose(group: Group, circumstances: Circumstances) -> str:
+    if group.part.smooth:
+        return "admm" if circumstances.keeps_apart or too_large(group) else "newton"
     overlapping, curved = _rows_overlap(group), _well_curved(group)
     slow = group.part.facts.slow_gradient_steps or overlapping or _has_hard_terms(group, curved)
     if circumstances.waiting is not None:

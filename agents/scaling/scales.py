@@ -60,6 +60,8 @@ class Scaling:
     def units(self) -> Units:
         """A method with exact responses has no use for these, so they wait for the first call."""
         with self._traffic.as_control():
+            if self._part.variable_units is not None:
+                return self._stated_units(self._part.variable_units)
             network, data = (
                 Network(self._exchange),
                 self._significant(),
@@ -75,6 +77,21 @@ class Scaling:
         rows, variables = rows * np.sqrt(by_row), variables / np.sqrt(by_variable)
         weights = np.where(is_coupled, weight / variables**2, self._weights_alone(data))
         return Units(rows, variables, size, weight, weights, is_coupled)
+
+    def _stated_units(self, variables: Floats) -> Units:
+        """The problem's own units, but that no row is very steep, at the start if it is smooth."""
+        own, x = self._part.objective.elementwise, np.zeros(len(variables))
+        squares = self._exchange.push(variables**2, self._exchange.matrix.squared)
+        if smooth := self._part.smooth:
+            (row, column), x = smooth.jacobian_pattern, smooth.start
+            slopes = smooth.jacobian(x) * variables[column]
+            squares = squares + np.bincount(row, slopes**2, smooth.height)
+        # Scaled down any further, a row's other entries would drown in the regularisation.
+        unit = self._part.row_unit or 1.0
+        rows = 1 / np.clip(np.sqrt(squares) / LOOSELY, unit, LOOSELY * unit)
+        weight = self._means(np.abs(own.linear + own.curvature * x) * variables)[0] or 1.0
+        is_coupled = np.ones(len(variables), dtype=bool)
+        return Units(rows, variables, 1.0, weight, weight / variables**2, is_coupled)
 
     def _first_rows(self) -> Floats:
         """A few passes cannot undo rows in wildly different units, so their sizes do."""

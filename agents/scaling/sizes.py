@@ -65,6 +65,10 @@ def find_sizes(part: Part, network: Network) -> Sizes:
     total, count = network.exchange.transport.sum(np.log(costs).sum(), len(costs))
     # That of a typical variable, and more where a great many add up.
     cost = np.exp(total / count) * max(1.0, count / LOOSELY) if count else np.inf
+    if part.variable_units is not None and count:
+        # Hints fade across weak entries, and do not cross smooth terms. The stated units do both.
+        typical = np.exp(total / count) / part.variable_units
+        gradients = np.where(gradients < np.inf, np.maximum(gradients, typical), typical)
     return Sizes(variables, rows, gradients, prices, float(cost))
 
 

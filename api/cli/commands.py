@@ -81,17 +81,28 @@ def resume(
 
 @app.command()
 def check(
-    scenario: options.Scenario, settings: options.Settings = None, plugins: options.Plugins = None
+    scenario: options.Scenario,
+    settings: options.Settings = None,
+    plugins: options.Plugins = None,
+    agent: Annotated[
+        str | None, Option(metavar="NAME", help="Check this agent's own file, and open no other's.")
+    ] = None,
 ) -> None:
     """Validate a scenario, and show its sizes, graph, method and steps. Runs nothing."""
-    from dualprox.cli.summary import description
+    from dualprox.cli.summary import description, own_description
     from dualprox.problems.source import parse_settings
-    from dualprox.runs.run import Job, inspect
+    from dualprox.runs.run import Job, inspect, inspect_one
 
-    setup = inspect(Job(scenario, parse_settings(settings or []), list(map(Path, plugins or []))))
-    for warning in setup.warnings:
+    job = Job(scenario, parse_settings(settings or []), list(map(Path, plugins or [])))
+    if agent is None:
+        setup = inspect(job)
+        warnings, lines = setup.warnings, description(setup)
+    else:
+        problem, warnings = inspect_one(job, agent)
+        lines = own_description(problem, agent)
+    for warning in warnings:
         complain(warning, "warning")
-    say("\n".join(description(setup)))
+    say("\n".join(lines))
 
 
 for _command in (study_commands.sweep, study_commands.report, study_commands.paper):

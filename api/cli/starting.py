@@ -97,6 +97,8 @@ def _count_agents(request: Request) -> int | None:
     if kind is None:
         return None
     options = data[kind.key]
+    if kind.members and isinstance(options.get(kind.members), dict):
+        return len(options[kind.members]) or None  # the launcher opens no one's own file
     for count in map(options.get, kind.counts):
         if isinstance(count, int) and count > 0:
             return count

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dualprox.agents.methods.base import Method
 from dualprox.agents.methods.registry import AUTO
 from dualprox.cli.console import aligned, one_line
-from dualprox.core.wording import counted
+from dualprox.core.wording import counted, listed
 from dualprox.problems.kinds.view import View, in_brief, view_of
+from dualprox.problems.problem import Problem
 from dualprox.runs.assembly import Setup
 from dualprox.runs.result import Result, ending
 from dualprox.runs.solution import AgentValues
@@ -43,6 +44,19 @@ def description(setup: Setup) -> list[str]:
         ["stop", f"tolerance {spec.stop.tolerance:g}, or {spec.stop.max_iterations:,} iterations"],
     ]
     return [f"{one_line(setup.name)} is valid.", "", *aligned(rows, left=2)]
+
+
+def own_description(problem: Problem, name: str) -> list[str]:
+    """For `dualprox check --agent`."""
+    (agent,), edges = problem.part.agents, problem.graph.edges
+    neighbours = sorted(set(edges[(edges == agent).any(axis=1)].ravel().tolist()) - {agent})
+    rows = [
+        ["variables", f"{int(problem.part.shown.sum()):,}"],
+        ["rows", f"{len(problem.part.rows.keys):,} owned"],
+        ["neighbours", one_line(listed([problem.names[each] for each in neighbours] or ["none"]))],
+    ]
+    first = f"The file of {one_line(name)} is valid. No other agent's was opened."
+    return [first, "", *aligned(rows, left=2)]
 
 
 def _steps(method: Method) -> str:

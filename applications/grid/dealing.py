@@ -6,18 +6,14 @@ import numpy as np
 
 from dualprox.agents.facts import Facts
 from dualprox.agents.functions.elementwise import Elementwise
-from dualprox.agents.functions.objective import Objective
-from dualprox.agents.functions.program import QuadraticProgram
-from dualprox.agents.part import OwnedRows, Part
 from dualprox.applications.market.auction.bids import Bids
 from dualprox.applications.market.auction.clearing import BALANCE, Auction
 from dualprox.comms.graphs.topology import Graph
-from dualprox.comms.wiring import Entries, row_keys
-from dualprox.core.arrays import Floats, Ints, starts_of
+from dualprox.comms.wiring import Entries
+from dualprox.core.arrays import Floats
 from dualprox.problems.network import build_graph
 from dualprox.problems.problem import Candidate, Conflict, Problem, place_agents
 from dualprox.problems.schema import models
-from dualprox.problems.schema.fields import Mistake
 from dualprox.problems.schema.validation import located
 from dualprox.problems.sharing import SharedTerms, with_shared
 from dualprox.problems.source import Source
@@ -25,10 +21,12 @@ from dualprox.problems.source import Source
 from .answers.answer import GridAnswer
 from .answers.cycling import with_clean_storage
 from .blocks.model import Blocks, formulate
+from .dealt import Dealt, DealtProgram
 from .inputs.study import Study, read_study
 from .options import File, GridOptions
-from .owners import Owners, choose_owners
+from .owners import Owners, choose_owners, require_own_lines
 from .shortfall import find_shortfall
+from .verdicts import declarations
 
 _BY_AREAS = (
     "an agent for each bus takes many rounds. With grid.agents: area, or a number of parts, "
@@ -36,24 +34,13 @@ _BY_AREAS = (
 )
 
 
-class _Dealt:
-    """Items dealt to agents: `order` lists them agent by agent, and `place` is its inverse."""
-
-    def __init__(self, agent: Ints, agents: int) -> None:
-        self.agent = agent
-        self.order = np.argsort(agent, kind="stable")
-        self.place = np.argsort(self.order)
-        self.sizes = np.bincount(agent, minlength=agents)
-        self.starts = starts_of(self.sizes)
-        self.index = self.place - self.starts[agent]
-
-    def held_by(self, agents: Ints) -> Ints:
-        return self.order[np.isin(self.agent[self.order], agents)]
-
-
 def build_grid(
     spec: models.Scenario, options: GridOptions, source: Source, rank: int, ranks: int
 ) -> Problem:
+    if options.operators:
+        from .operators.joining import build_operators
+
+        return build_operators(spec, options, source, rank, ranks)
     study = read_study(options, source)
     with located(source, "grid"):
         owners = choose_owners(study, source.folder)
@@ -66,23 +53,22 @@ def build_grid(
 
     program, blocks = formulate(study, owners)
     constants = np.bincount(owners.generator, blocks.offers.constants, len(names)).astype(float)
-    variables = _Dealt(program.variable_origin, len(names))
-    rows, row_names = _Dealt(program.row_origin, len(names)), program.row_names
-    constant = float(constants[agents].sum())
-    terms, part = _part(program, variables, rows, agents, constant, study.grid.base_mva)
+    dealt, base = DealtProgram(program, len(names), agents), study.grid.base_mva
+    variables, rows, terms = dealt.variables, dealt.rows, dealt.terms
+    part = dealt.part(float(constants[agents].sum()), base, [blocks])
     # With no network, ramps or storage, a dispatch is a market whose demand is fixed.
     bids = None if len(rows.agent) else _bids(study, blocks, terms).at(variables.order)
     answer, auction = GridAnswer(study, blocks, variables.place, rows.place, bids), None
     if bids:
-        mine = bids.at(variables.place[variables.held_by(agents)])
+        mine = bids.at(variables.place[variables.mine])
         auction = Auction(mine, study.horizon.demand.sum(axis=1), answer.cleared)
     if study.has_network:
         # A grid is wide, so news crosses it slowly, and nearly planar, so its factors stay sparse.
-        by_bus = options.agents in (None, "bus")
+        by_bus = options.agents in (None, "bus") and not study.circuit
         part.facts = Facts(slow_gradient_steps=True, sparse_factors=True, neighbours_only=by_bus)
     else:
         with located(source):
-            part = with_shared(part, graph, _balance(study, blocks, variables, agents))
+            part = with_shared(part, graph, _balance(study, blocks, variables))
 
     def fingerprint() -> int:
         # The grid's own data do not say who is in which zone, or in which of the user's areas.
@@ -97,15 +83,8 @@ def build_grid(
         )
         return x[variables.order]
 
-    def name_row(owner: int, slot: int) -> str:
-        return row_names[int(rows.order[rows.starts[owner] + slot])]
-
     def name_bounds(weight: Floats) -> list[tuple[float, str]]:
-        if blocks.network is None:
-            return []
-        every = np.zeros(len(variables.agent))
-        every[variables.held_by(agents)] = weight
-        return blocks.network.name_limits(every)
+        return blocks.network.name_limits(variables.spread(weight)) if blocks.network else []
 
     return Problem(
         names,
@@ -113,21 +92,23 @@ def build_grid(
         placement,
         part,
         fingerprint,
-        name_row,
+        dealt.row_namer(),
         answer,
         study.warnings,
         constants=lambda: constants,
         price_search=auction,
-        tie_break=clean_storage if len(study.horizon.stores.bus) else None,
+        tie_break=clean_storage if len(study.horizon.stores.bus) and not study.circuit else None,
         name_shared_row=lambda period: BALANCE + study.horizon.during(period),
-        conflict=_conflict(study, blocks, rows, agents),
+        conflict=_conflict(study, blocks, rows),
         faster_way=_BY_AREAS if part.facts.neighbours_only else "",
         name_bounds=name_bounds,
+        **declarations(options),
     )
 
 
-def _conflict(study: Study, blocks: Blocks, rows: _Dealt, agents: Ints) -> Conflict | None:
-    if (found := find_shortfall(study)) is None:
+def _conflict(study: Study, blocks: Blocks, rows: Dealt) -> Conflict | None:
+    """Where the network has losses, sums of balances prove nothing."""
+    if study.circuit or (found := find_shortfall(study)) is None:
         return None
     y, shared = np.zeros(len(rows.agent)), None
     y[blocks.storing.law] = found.stores
@@ -135,46 +116,14 @@ def _conflict(study: Study, blocks: Blocks, rows: _Dealt, agents: Ints) -> Confl
         y[blocks.network.balance] = found.balances
     else:
         shared = found.balances[:, 0] / study.horizon.hours
-    return Conflict(found.cause, found.constraints, Candidate(y[rows.held_by(agents)], shared))
+    return Conflict(found.cause, found.constraints, Candidate(y[rows.mine], shared))
 
 
 def _graph(spec: models.Scenario, study: Study, owners: Owners, source: Source) -> Graph:
     if not study.has_network:
         return build_graph(spec.topology, owners.names, source.folder)
-    if spec.topology.type != "auto":
-        raise Mistake("in dcopf, agents talk along the grid's own lines. Remove this.")
+    require_own_lines(spec)
     return Graph.from_pairs("lines", len(owners.names), owners.bus[study.lines])
-
-
-def _part(
-    program: QuadraticProgram,
-    variables: _Dealt,
-    rows: _Dealt,
-    agents: Ints,
-    constant: float,
-    unit: float,
-) -> tuple[Elementwise, Part]:
-    """Every variable's terms, in the program's order, and the part that these agents hold.
-
-    A grid's Hessian is diagonal, and each of its rows is an equation or has one side.
-    """
-    (row, column, value), (curved, _, curvature) = program.rows, program.hessian
-    terms = Elementwise.nothing(len(program.linear))
-    terms.curvature[curved] = curvature
-    terms.linear, terms.lower, terms.upper = program.linear, program.lower, program.upper
-    sign = np.isinf(program.row_lower).astype(np.int64) - np.isinf(program.row_upper)
-    rhs = np.where(sign > 0, program.row_upper, program.row_lower)
-    keys, mine = row_keys(rows.agent, rows.index), rows.held_by(agents)
-    every = Entries(keys[row], variables.agent[column], variables.index[column], value)
-    return terms, Part(
-        agents,
-        starts_of(variables.sizes[agents]),
-        variables.sizes[agents],
-        Objective(terms.at(variables.held_by(agents)), constant),
-        OwnedRows(keys[mine], rhs[mine], sign[mine]),
-        every.where(np.isin(rows.agent[row], agents)),
-        row_unit=unit,
-    )
 
 
 def _bids(study: Study, blocks: Blocks, terms: Elementwise) -> Bids:
@@ -187,13 +136,13 @@ def _bids(study: Study, blocks: Blocks, terms: Elementwise) -> Bids:
     return Bids(hourly, np.ones(offers.size, dtype=bool), period)
 
 
-def _balance(study: Study, blocks: Blocks, variables: _Dealt, agents: Ints) -> SharedTerms:
+def _balance(study: Study, blocks: Blocks, variables: Dealt) -> SharedTerms:
     """A row for each period. It is in MWh, so that its price is per MWh in any period."""
     hours = study.horizon.hours
     period, value = np.zeros(len(variables.agent), dtype=np.int64), np.zeros(len(variables.agent))
     for block, _, sign in blocks.injections(study):
         period[block], value[block] = np.arange(len(block))[:, None], sign * hours
-    mine = variables.held_by(agents)
+    mine = variables.mine
     entries = Entries(period[mine], variables.agent[mine], variables.index[mine], value[mine])
     demand = hours * study.horizon.demand.sum(axis=1)
     return SharedTerms(BALANCE, None, "equals", demand, entries.where(entries.value != 0))

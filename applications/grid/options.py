@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Discriminator,
@@ -249,20 +250,37 @@ CaseSource = Annotated[
     WrapValidator(_case),
     WithJsonSchema({"type": ["string", "object"]}),
 ]
+Formulation = Literal["dcopf", "dispatch", "ac", "acopf", "soc"]
 Grouping = Literal["bus", "area", "zone"] | Count | File | None
+
+
+def _check_operators(operators: dict[str, str]) -> dict[str, str]:
+    """Each gets a folder of its name, and some file systems ignore case."""
+    if len(operators) < 2:
+        raise Mistake("give at least two, as in {north: north.m, south: south.m}, or use `case`.")
+    folded = [name.casefold() for name in operators]
+    for name in operators:
+        if not re.fullmatch(r"\w[\w -]{0,59}", name) or name != name.strip():
+            raise Mistake("give it a name of up to 60 letters, digits, blanks, - and _.", name)
+        if folded.count(name.casefold()) > 1:
+            raise Mistake("another name differs from this only in case. Change one.", name)
+    return operators
 
 
 class GridOptions(Model):
     """A power grid from a MATPOWER case."""
 
-    case: CaseSource
-    model: Literal["dcopf", "dispatch"] = "dcopf"
+    case: CaseSource | None = None
+    operators: Annotated[dict[str, Text], AfterValidator(_check_operators)] | None = None
+    ties: Text | None = None
+    model: Annotated[Formulation, AfterValidator(lambda m: "ac" if m == "acopf" else m)] = "dcopf"
     agents: Annotated[Grouping, WrapValidator(_check_parts)] = None
     load_scale: Amount = 1.0
     out: Outage = Field(default_factory=Outage)
     dc_lines: StrictBool = False
     shed: Positive | None = None
     periods: Periods | None = None
+    bound: StrictBool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -275,3 +293,36 @@ class GridOptions(Model):
             if isinstance(given.get(key), int | list):
                 raise Mistake(f"expected keys and values, as in {example}.", key)
         return data
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.bound and self.model != "ac":
+            raise Mistake("only model: ac has a gap to a bound. Set that, or remove this.", "bound")
+        if self.operators is not None:
+            return self._fit_operators()
+        if self.case is None:
+            raise Mistake("this key is required. Give a MATPOWER case, or else operators.", "case")
+        if self.ties is not None:
+            raise Mistake("ties join operators. Give those in place of `case`.", "ties")
+        return self
+
+    def _fit_operators(self) -> Self:
+        if self.case is not None:
+            raise Mistake("give either `case` or `operators`, and not both.", "case")
+        if self.ties is None:
+            raise Mistake("operators need a table of their ties, as in `ties: ties.csv`.", "ties")
+        if self.model == "dispatch":
+            raise Mistake(
+                "dispatch ignores the ties. With operators, use dcopf, ac or soc.", "model"
+            )
+        if self.agents is not None:
+            raise Mistake("each operator is an agent. Remove this.", "agents")
+        if self.out != Outage():
+            raise Mistake("take a unit or a line out in its operator's own case.", "out")
+        for key, value in self.periods or ():
+            if (key in ("available", "storage") and value) or (isinstance(value, dict) and value):
+                cause = (
+                    "with operators, this cannot say whose bus or generator it means. Remove it."
+                )
+                raise Mistake(cause, "periods", key)
+        return self

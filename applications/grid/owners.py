@@ -13,6 +13,7 @@ from dualprox.problems.problem import Names
 from dualprox.problems.readers.tables.areas import read_areas
 from dualprox.problems.readers.text import warn
 from dualprox.problems.schema.fields import Mistake, existing
+from dualprox.problems.schema.models import Scenario
 
 from .inputs.study import Study
 from .matpower.table import CaseTable
@@ -28,6 +29,17 @@ class Owners:
     generator: Ints
     store: Ints
     load: Ints  # who sheds: each bus's agent, or in a dispatch one agent for all the load
+
+    @classmethod
+    def one(cls, study: Study, agent: int) -> "Owners":
+        """One agent runs all of a network."""
+        bus = np.full(len(study.grid.demand), agent)
+        return cls(Names.of([]), bus, bus[study.grid.gen_bus], bus[study.horizon.stores.bus], bus)
+
+
+def require_own_lines(spec: Scenario) -> None:
+    if spec.topology.type != "auto":
+        raise Mistake("in a network, agents talk along the grid's own lines. Remove this.")
 
 
 def choose_owners(study: Study, folder: Path) -> Owners:

@@ -29,8 +29,8 @@ class Section(Protocol):
     def has(self, file: str) -> bool:
         """Whether the run's folder holds this."""
 
-    def columns(self, table: str, *needed: str) -> dict[str, Floats]:
-        """Columns of numbers from TABLE.csv: those needed, or else all."""
+    def columns(self, table: str, *needed: str, without: Sequence[str] = ()) -> dict[str, Floats]:
+        """Columns of numbers from TABLE.csv: those needed, or else all but those `without`."""
 
     def heading(self, text: str) -> None: ...
 

@@ -35,7 +35,7 @@ class Rows:
         self.size = np.zeros(len(group.rhs))  # at the last point
 
     def residual(self, x: Floats) -> float:
-        (excess,) = self._totals(self.group.exchange.push(x) - self.group.rhs)
+        (excess,) = self._totals(self.group.product(x) - self.group.rhs)
         return largest(self._violation(excess))
 
     def judge(self, point: Evaluation) -> RowFigures:

@@ -1,9 +1,11 @@
 """The files in a run's folder. result.json comes last, so its presence means a whole set."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
@@ -16,7 +18,7 @@ from ..prices import owned_prices
 from ..result import FORMAT, MOST_LISTED_AGENTS, Result
 from ..solution import AgentValues
 from .files import FORMULA_STARTS, csv_text, replacing, write_json, write_table, write_text
-from .ledger import CHECKPOINT, PRIVATE, Ledger
+from .ledger import CHECKPOINT, LEDGER, PRIVATE, Ledger
 
 RESULT, _NETWORK = "result.json", "network.json"
 _CHUNK = 20_000
@@ -42,20 +44,28 @@ def write_outputs(folder: Path, result: Result, loop: Loop) -> None:
     private = setup.spec.results.private
     with transport.agreed():
         if private and isinstance(values, AgentValues):
-            _write_private(folder / PRIVATE, values, setup)
+            _write_private(folder / PRIVATE, result, values, setup)
+        for name, own in result.private.items():
+            _write_results(folder / PRIVATE / name, own, loop)
         _remove_outdated(folder, transport.size if private else 0)
+        _remove_own_results(folder, keep=setup.problem.names.numbers if result.private else ())
     with transport.agreed():
         if transport.rank == 0:
-            writers = _writers(result, loop)
-            writers[RESULT] = partial(_write_result, result=result, private=private)
-            with Ledger(folder).writing("results", writers) as paths:
-                result.warnings += [
-                    f"{folder / name} is not this run's own, so the result is in {path.name}."
-                    for name, path in paths.items()
-                    if path.name != name
-                ]
-                for name, write in writers.items():
-                    write(paths[name])
+            _write_results(folder, result, loop)
+
+
+def _write_results(folder: Path, result: Result, loop: Loop) -> None:
+    folder.mkdir(exist_ok=True)
+    writers = _writers(result, loop)
+    writers[RESULT] = partial(_write_result, result=result, private=loop.setup.spec.results.private)
+    with Ledger(folder).writing("results", writers) as paths:
+        result.warnings += [
+            f"{folder / name} is not this run's own, so the result is in {path.name}."
+            for name, path in paths.items()
+            if path.name != name
+        ]
+        for name, write in writers.items():
+            write(paths[name])
 
 
 def _write_result(path: Path, result: Result, private: bool) -> None:
@@ -89,10 +99,21 @@ def _remove_outdated(folder: Path, private_ranks: int) -> None:
             path.unlink(missing_ok=True)
 
 
-def _write_private(folder: Path, values: AgentValues, setup: Setup) -> None:
+def _remove_own_results(folder: Path, keep: Container[str]) -> None:
+    """An agent's own folder has a ledger of its own, which an earlier private run left."""
+    for own in (path.parent for path in folder.glob(f"{PRIVATE}*/{LEDGER}")):
+        if own.name not in keep:
+            with suppress(OSError):  # another rank was first, or the user has files there
+                Ledger(own).clear()
+                (own / LEDGER).unlink(missing_ok=True)
+                own.rmdir()
+
+
+def _write_private(folder: Path, result: Result, values: AgentValues, setup: Setup) -> None:
     folder.mkdir(exist_ok=True)
     path = folder / f"rank{setup.transport.rank}.json"
-    data = {"format": FORMAT, "prices": owned_prices(setup.group, setup.method.theta)}
+    data: dict[str, Any] = {"format": FORMAT, "status": result.status, "message": result.message}
+    data |= {"prices": owned_prices(setup.group, setup.method.theta)}
     write_json(path, data | ({"agents": dict(values)} if len(values) <= MOST_LISTED_AGENTS else {}))
     write_solution(path.with_suffix(".csv"), values)
 

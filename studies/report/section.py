@@ -34,8 +34,8 @@ class AnswerSection:
     def has(self, file: str) -> bool:
         return file in self._held
 
-    def columns(self, table: str, *needed: str) -> Columns:
-        return read_columns(self._folder / f"{table}.csv", needed)
+    def columns(self, table: str, *needed: str, without: Sequence[str] = ()) -> Columns:
+        return read_columns(self._folder / f"{table}.csv", needed, without)
 
     def heading(self, text: str) -> None:
         self._page.heading(text)

@@ -18,6 +18,7 @@ from .plan import Plan
 from .values import Point
 
 _PATH_KEYS = {"file", *(key for kind in KINDS.values() for key in kind.paths)}
+_MEMBER_KEYS = {kind.members for kind in KINDS.values() if kind.members}
 
 
 def files_read(plan: Plan) -> set[Path]:
@@ -71,5 +72,7 @@ def _paths_in(data: Any, folder: Path) -> Iterator[Path]:
     for key, value in data.items() if isinstance(data, dict) else enumerate(data):
         if key in _PATH_KEYS and isinstance(value, str | int | PathLike):
             yield folder / str(value)
+        elif key in _MEMBER_KEYS and isinstance(value, dict):
+            yield from (folder / str(file) for file in value.values())
         elif isinstance(value, dict | list):
             yield from _paths_in(value, folder)

@@ -64,6 +64,8 @@ class DouglasRachford(Method):
         self.z = self.project(Answers(*np.zeros((2, len(self.members))))).pieces
         # The projected pieces and their multipliers at the last adaptation.
         self.anchor = np.array([self.z, np.zeros(len(self.z))])
+        if self.group.part.smooth:
+            self.start_from(self.x, self.theta, 0 * self.x)
 
     def _natural_weights(self) -> Floats:
         """A typical price of the row, over a typical size of the piece."""

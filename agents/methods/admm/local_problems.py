@@ -3,8 +3,10 @@
 An agent with rows of its own, as constraints or in its set, whose terms fit the sparse
 program, solves that program with those rows in it, and has one piece in each other row. For any
 other agent each entry of A is a piece, so that the step is the batched prox, whatever its terms.
+Where rows have smooth terms, every agent solves its whole problem, in interior_agent.py.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +24,7 @@ from ...functions.objective import Objective
 from ...functions.polyhedron import Polyhedron
 from ...group import Group
 from ...solvers.minimiser import Minimiser
+from .interior_agent import InteriorAgent
 from .programs import Programs
 
 # A set of one row does not repay a program. The batched prox keeps it just as well.
@@ -31,6 +34,8 @@ _FEWEST_SET_ROWS = 2
 _LARGE_AGENT, _LARGEST_BLOCK = 2000, 10_000
 # A variable in no row needs a proximal term. This share of the usual weight hardly holds it back.
 _LIGHT = 1e-6
+
+Whole = Programs | InteriorAgent
 
 
 class LocalProblems:
@@ -86,7 +91,8 @@ class LocalProblems:
         is_new = (np.bincount(owner, minlength=len(group.part.agents)) < 2) | (
             rows_in_sets(group) > 0
         )
-        has_cones = any(each.solver.program.cones.rows.size for each in self._whole)
+        programs = (each.solver.program for each in self._whole if isinstance(each, Programs))
+        has_cones = any(program.cones.rows.size for program in programs)
         return has_cones or bool(is_new[whole].any())
 
     def _rest_of(self, objective: Objective) -> Objective:
@@ -153,7 +159,7 @@ def rows_in_sets(group: Group) -> Ints:
     return counts
 
 
-def _programs(group: Group, holder: Ints, accuracy: float) -> tuple[list[Programs], Bools, bool]:
+def _programs(group: Group, holder: Ints, accuracy: float) -> tuple[Sequence[Whole], Bools, bool]:
     """The agents that solve a program, their rows of the matrix, and whether none was left out.
 
     `holder` gives the agent's place on the rank for each entry of the matrix.
@@ -173,6 +179,14 @@ def _programs(group: Group, holder: Ints, accuracy: float) -> tuple[list[Program
     order = np.argsort(holder, kind="stable")
     sizes = np.bincount(holder, minlength=len(part.agents))
     starts, found, has_all = starts_of(sizes), [], True
+    if part.smooth:
+        inner[part.smooth.rows] = True
+        solvers = []
+        for agent, mine in enumerate(np.split(order, starts[1:-1])):
+            own = np.flatnonzero(inner[:owned] & (owner == agent))
+            block = rows[mine], columns[mine], values[mine]
+            solvers.append(InteriorAgent(group, agent, block, own, accuracy))
+        return solvers, inner, True
     for agents in _blocks(group, wanted, sizes + np.diff(part.starts)):
         while agents.size:
             mine = order[spans(starts[agents], sizes[agents])]

@@ -29,7 +29,7 @@ class Admm(DouglasRachford):
         acceleration: Annotated[bool, described("Give true or false.")] = True
 
     number_state: tuple[str, ...] = ("k", "adapt_at")
-    check_every = 5
+    check_every, takes_smooth_rows = 5, True
     adaptation_gap, least_move = 3, 1e-3
 
     def start(self) -> None:
@@ -86,6 +86,11 @@ class Admm(DouglasRachford):
         # They could ride with the next targets, so they cost no round.
         with self.group.traffic.as_control():
             self.local.weigh(self.local.exchange.pull(self.rho))
+
+    def notes(self) -> list[str]:
+        if not self.group.part.smooth:
+            return []
+        return ["this problem is not convex, so nothing proves that admm converges on it."]
 
     def restored(self) -> None:
         super().restored()

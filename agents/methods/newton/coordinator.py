@@ -107,6 +107,26 @@ class Coordinator:
         push, y = self._ask((copy, piece, curvature), answer)
         return push, y
 
+    def has_inertia(self, excess: int, curvature: Floats | None, delta: float) -> bool:
+        """Factorise, and say whether Newton's matrix has a positive eigenvalue for each variable.
+
+        `excess` is by how many this rank's block has too many. Inertias add up over a block and its
+        Schur complement (Haynsworth), so one rank's shortfall may be made good by the others.
+        A rank whose factorisation has failed has no curvature.
+        """
+
+        def answer(questions: list[Any]) -> list[Any]:
+            excesses, curvatures = zip(*questions, strict=True)
+            if any(each is None for each in curvatures):
+                self._solve: System = _unsolved
+                return [False] * len(questions)
+            self._solve, negative = _symmetric_system(curvatures, self._copy, self._holders - delta)
+            copies, rows = self._copy.shape
+            return [sum(excesses) + negative == copies - rows] * len(questions)
+
+        self._count(0, 2, curvature=True)
+        return bool(self._ask((excess, curvature), answer))
+
     def _factorise(self, curvatures: tuple[Floats, ...], holders: Floats) -> None:
         size, entries = self._starts[-1], sum(each.size for each in curvatures)
         is_dense = size**2 <= max(_ALWAYS_DENSE**2, _DENSE_GAIN * entries)
@@ -117,18 +137,43 @@ class Coordinator:
 System = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
+def _unsolved(v: Floats, r: Floats) -> tuple[Floats, Floats]:
+    return v * np.nan, r * np.nan
+
+
 def _dense_system(curvatures: tuple[Floats, ...], copy: Any, holders: Floats) -> System:
     """For a few ranks with many rows each. y is eliminated, which links all of a row's copies."""
+    factors, pivots, _ = lapack.dgetrf(_linked(curvatures, copy, holders).T, overwrite_a=True)
+    return _with_y(lambda right: lapack.dgetrs(factors, pivots, right, trans=1)[0], copy, holders)
+
+
+def _symmetric_system(
+    curvatures: tuple[Floats, ...], copy: Any, holders: Floats
+) -> tuple[System, int]:
+    """The dense system by Bunch and Kaufman's factors, which count its negative eigenvalues."""
+    if not (size := copy.shape[0]):
+        return (lambda v, r: (v, r)), 0
+    matrix = _linked(curvatures, copy, holders).T
+    factors, pivots, _ = lapack.dsytrf(matrix, lwork=64 * size, overwrite_a=True)
+    # A block of two pivots, which LAPACK marks as negative, has one eigenvalue of each sign.
+    negative = (factors.diagonal()[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2
+    solve = _with_y(lambda right: lapack.dsytrs(factors, pivots, right)[0], copy, holders)
+    return solve, int(negative)
+
+
+def _linked(curvatures: tuple[Floats, ...], copy: Any, holders: Floats) -> Floats:
     row, start = copy.indices, 0  # of each copy
-    matrix = (row[:, None] == row) / holders[row]
+    matrix: Floats = (row[:, None] == row) / holders[row]
     for block in curvatures:
         own = slice(start, start := start + len(block))
         matrix[own, own] += block
-    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+    return matrix
 
+
+def _with_y(pushes: Callable[[Floats], Floats], copy: Any, holders: Floats) -> System:
     def solve(v: Floats, r: Floats) -> tuple[Floats, Floats]:
-        push = lapack.dgetrs(factors, pivots, (r / holders)[row] - v, trans=1)[0]
-        return push, (r - np.bincount(row, push)) / holders
+        push = pushes((r / holders)[copy.indices] - v)
+        return push, (r - np.bincount(copy.indices, push)) / holders
 
     return solve
 
@@ -142,7 +187,7 @@ def _sparse_system(curvatures: tuple[Floats, ...], copy: Any, holders: Floats) -
     try:
         factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
     except RuntimeError:  # singular to rounding; the ranks see that the solve is poor
-        return lambda v, r: (v * np.nan, r * np.nan)
+        return _unsolved
 
     def solve(v: Floats, r: Floats) -> tuple[Floats, Floats]:
         both = factors.solve(np.concatenate([-v, r]))

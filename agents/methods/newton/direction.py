@@ -46,6 +46,17 @@ class Direction:
     rows: Errors
     variables: Errors
 
+    def step_lengths(self) -> list[float]:
+        """The primal and the dual one, which stop short of the boundary."""
+        share = min(max(_USUAL_SHARE, 1 - self.centring), _BOLDEST_SHARE)
+        return list((share / np.maximum(self.inverse_steps, share)).tolist())
+
+    @property
+    def optimality(self) -> float:
+        """How far the point is from an optimum: mu, or a residual beside the size of the point."""
+        sides = self.rows, self.variables
+        return max(self.mu, *(side.residual / (1 + side.size) for side in sides))
+
     @property
     def error(self) -> float:
         return float(np.max([self.rows.relative, self.variables.relative]))
@@ -79,11 +90,12 @@ class Equations:
         """The corrector as first solved, and after refinement towards no regularisation."""
         form, diagonal = self.form, self._barrier + weights.primal * self._variable_share
         self.kkt.factorise(diagonal, weights.dual, self._cones.entries(), self._row_share)
+        added = self._barrier + self.kkt.shift
         mu, centring, dz, dy, factor, aim = self._corrector()
         right = self._right_sides(factor, aim)[0]
         tried: list[Direction] = []
         while True:
-            dual = right - form.hessian @ dz - self._barrier * dz - form.transposed @ dy
+            dual = right - form.hessian @ dz - added * dz - form.transposed @ dy
             move = self._completed(dz, dy, factor, aim)
             primal = form.primal_residual(factor * self._primal_residual, move)
             figures = self._figures(move, primal, dual, weights, mu)
@@ -97,9 +109,7 @@ class Equations:
 
     def advance(self, direction: Direction) -> Point:
         """The next point."""
-        share = min(max(_USUAL_SHARE, 1 - direction.centring), _BOLDEST_SHARE)
-        primal, dual = (share / np.maximum(direction.inverse_steps, share)).tolist()
-        return self.point.moved(direction.move, primal, dual)
+        return self.point.moved(direction.move, *direction.step_lengths())
 
     def _corrector(self) -> Corrector:
         """A predictor aims at mu = 0, and shows what share of mu to keep."""

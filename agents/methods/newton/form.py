@@ -157,6 +157,22 @@ class StandardForm:
     def x_at(self, z: Floats) -> Floats:
         return self._on_x(z * self.units.variable, self._fixed)
 
+    def z_at(self, x: Floats) -> Floats:
+        """With 0 for the slacks."""
+        return np.asarray(self._joined(x, np.zeros(len(self.rhs))) / self.units.variable)
+
+    def with_slacks(self, z: Floats, residual: Floats) -> Floats:
+        """z, with slacks that take up the inequalities' residuals."""
+        return np.concatenate([z[: len(self._kept)], -residual[self._inequalities]])
+
+    def place_of_rows(self) -> Ints:
+        """Where the group's own rows are."""
+        return self._place[: len(self.group.rhs)]
+
+    def place_of_variables(self) -> Ints:
+        """Where each entry of x is in z, unless it is fixed."""
+        return np.searchsorted(self._kept, np.arange(self.group.objective.size))
+
     def move_of_x(self, dz: Floats) -> Floats:
         return self._on_x(dz * self.units.variable, 0.0)
 

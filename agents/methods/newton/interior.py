@@ -8,7 +8,7 @@ import numpy as np
 from dualprox.core.arrays import Ints
 
 from .coordinator import Coordinator
-from .direction import Equations
+from .direction import Direction, Equations
 from .form import StandardForm
 from .homogeneous import Centring, Embedding, HomogeneousEquations
 from .kkt import Kkt
@@ -23,10 +23,12 @@ _FREE_WEIGHT, _DELTA = 1e-4, 1e-6
 class InteriorPoint:
     """`point` is in the form's units. Every rank makes each step together."""
 
+    kkt_kind = Kkt
+
     def __init__(
         self, form: StandardForm, coordinator: Coordinator, regularisation: Regularisation
     ) -> None:
-        self.form, self.kkt = form, Kkt(form, coordinator)
+        self.form, self.kkt = form, self.kkt_kind(form, coordinator)
         sizes = len(form.linear), len(form.rhs), form.cones.size, form.cones.size
         self.point = self.move = Point(*map(np.zeros, sizes))
         self.regularisation, self.progress = regularisation, StepHistory()
@@ -37,15 +39,23 @@ class InteriorPoint:
         if not self.progress.steps:
             self.point = self.warm_point or self._first_point()
         equations = self._equations(centring)
-        first, best = equations.solve(self.regularisation)
-        while self.regularisation.adapt(first.rows, first.variables, best.error):
-            first, best = equations.solve(self.regularisation)
-        if not np.isfinite([*best.inverse_steps, best.error]).all():
+        if (best := self._direction(equations)) is None:
             self.progress.note_breakdown()
             return
         tau = self.embedding.tau
         self.point, self.move = equations.advance(best), best.move
         self.progress.note_step(best.rows, best.variables, tau)
+
+    def _direction(self, equations: Equations) -> Direction | None:
+        """None if the equations have broken down."""
+        first, best = equations.solve(self.regularisation)
+        while self.regularisation.adapt(first.rows, first.variables, best.error):
+            first, best = equations.solve(self.regularisation)
+        return best if np.isfinite([*best.inverse_steps, best.error]).all() else None
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.progress.has_stalled
 
     def _equations(self, centring: bool) -> Equations:
         if centring:

@@ -29,27 +29,33 @@ class Kkt:
     Left to the ordering, its row often goes first, on a pivot as small as the dual regularisation.
     """
 
+    shift = 0.0  # what the last factorisation had to add to the diagonal of H
+
     def __init__(self, form: StandardForm, coordinator: Coordinator) -> None:
         self.form, self.coordinator = form, coordinator
         self._hessian_diagonal = form.hessian.diagonal()
         neighbours = np.diff(form.hessian.indptr) - (self._hessian_diagonal != 0)
         is_singleton = (np.diff(form.transposed.indptr) <= 1) & (neighbours == 0)
         self._singleton, self._others = np.flatnonzero(is_singleton), np.flatnonzero(~is_singleton)
-        self._singleton_columns = form.transposed[self._singleton]
-        self._singleton_rows = self._singleton_columns.T.tocsr()
-        self._singleton_squares = self._singleton_rows.power(2)
-        hessian = form.hessian[self._others][:, self._others]
-        first, second, self._further = form.cones.pattern(form.cone_rows)
-        # The cones' further rows come between the variables and the rows.
-        self._size = len(self._others) + self._further
-        cells = self._size + first, self._size + second
-        self._upper, self._cells = _upper_triangle(
-            hessian, form.transposed[self._others], self._size, cells
-        )
+        self._cut(form.transposed, form.hessian)
         self._factors = Ldl()
         self._inverse_block: InverseBlock | None = None
         self._unsent: Floats | None = None
         self._delta, self._singleton_pivots = 0.0, np.ones(len(self._singleton))
+
+    def _cut(self, columns: Any, hessian: Any) -> None:
+        """Make the parts of K from A' and H."""
+        self._singleton_columns = columns[self._singleton]
+        self._singleton_rows = self._singleton_columns.T.tocsr()
+        self._singleton_squares = self._singleton_rows.power(2)
+        hessian = hessian[self._others][:, self._others]
+        first, second, self._further = self.form.cones.pattern(self.form.cone_rows)
+        # The cones' further rows come between the variables and the rows.
+        self._size = len(self._others) + self._further
+        cells = self._size + first, self._size + second
+        self._upper, self._cells = _upper_triangle(
+            hessian, columns[self._others], self._size, cells
+        )
 
     def factorise(
         self, diagonal: Floats, delta: float, cones: Floats, shares: Floats | float = 1.0

@@ -44,16 +44,17 @@ class Newton(Method):
     """Joins the interior-point steps to a run, and lets pdhg go on if they stall."""
 
     name = "newton"
-    number_state = (*_COUNTS, "regularisation", "history", "embedding")
+    number_state: tuple[str, ...] = (*_COUNTS, "regularisation", "history", "embedding")
     # Checkpoint format 2 had these in a scaling that is gone, so its steps start afresh.
     optional_state = (*POINT_STATE, "closing", "guesses", "broken", "history", "embedding")
     check_every, rests_when_solved = 1, True
+    takes_smooth_rows = is_always_tested = True
     interior: "InteriorPoint"
     _is_warm = False
 
     def __init__(self, group: Group, settings: Settings) -> None:
         super().__init__(group, settings)
-        import_module(f"{__package__}.interior")  # the libraries load now, as part of set-up
+        import_module(f"{__package__}.nonconvex")  # the libraries load now, as part of set-up
 
     def objection(self) -> str | None:
         if not self.settings.path.coding.is_exact:
@@ -74,11 +75,16 @@ class Newton(Method):
         from .coordinator import Coordinator
         from .form import StandardForm
         from .interior import InteriorPoint
+        from .nonconvex import NonconvexInteriorPoint
 
         interface = interface_rows(self.group)
         coordinator = Coordinator(self.group, interface)
         self.form = StandardForm(self.group, interface, coordinator)
-        self.interior = InteriorPoint(self.form, coordinator, Regularisation())
+        if self.group.part.smooth:
+            self.interior = NonconvexInteriorPoint(self.form, coordinator)
+            self.number_state += ("safeguards",)
+        else:
+            self.interior = InteriorPoint(self.form, coordinator, Regularisation())
         terms = self.group.objective.without_conic_sets().batches
         self._has_terms = bool(self.group.transport.max(bool(terms))[0])
         self.steps, self.searched, self.handed_over = 0, False, False
@@ -151,19 +157,25 @@ class Newton(Method):
             self.x, self.theta = self._successor.x, self._successor.theta
         elif self.guesses:
             self._guess()
+        elif self.group.part.smooth:  # no other method could take over, or find a proof
+            self._step_inside()
+            self.is_stuck = self.interior.is_stuck
         elif self.interior.progress.may_be_infeasible and not self.searched:
             self._search_for_feasibility()
         elif self.interior.progress.has_stalled:
             self._hand_over()
         else:
             self._search = None
-            is_closing = self.form.has_cones and (self.closing > 0 or self._is_close())
-            self.interior.step(is_closing and self.closing % _CYCLE < _CENTRING)
-            self.closing += is_closing
-            self.steps += 1
-            point = self.interior.point
-            self.x = self._within_domain(self.form.x_at(point.z))
-            self.theta = self.group.project(self.form.theta_at(self.form.without_far_rows(point)))
+            self._step_inside()
+
+    def _step_inside(self) -> None:
+        is_closing = self.form.has_cones and (self.closing > 0 or self._is_close())
+        self.interior.step(is_closing and self.closing % _CYCLE < _CENTRING)
+        self.closing += is_closing
+        self.steps += 1
+        point = self.interior.point
+        self.x = self._within_domain(self.form.x_at(point.z))
+        self.theta = self.group.project(self.form.theta_at(self.form.without_far_rows(point)))
 
     def _within_domain(self, x: Floats) -> Floats:
         """The steps need not keep the bounds, and a logarithm has no value even on its own."""
@@ -201,12 +213,13 @@ class Newton(Method):
         self._successor.start()
         self._successor.start_from(self.x.copy(), self.theta.copy(), np.zeros(len(self.x)))
         self.handed_over, self.check_every = True, self._successor.check_every
+        self.is_always_tested = False
 
     def evaluate(self) -> Evaluation:
         if self._successor:
             return self._successor.evaluate()
         near = max(self.settings.tolerance, _SMALL_MU)
-        if self._is_warm and not self.steps:
+        if self.group.part.smooth or (self._is_warm and not self.steps):
             return super().evaluate()
         if self.form.has_cones:
             is_rough = self.closing % _CYCLE != _CENTRING

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualprox.core.arrays import Floats, ratio
+from dualprox.core.arrays import Floats, largest, ratio, rounded_up
 
 from ...functions.program import QuadraticProgram
 from ...group import Group
@@ -15,6 +15,8 @@ from ...scaling import INFINITE
 
 # The size of a typical gradient, beside 1 for a variable. With less, large grids take short steps.
 _GRADIENT = 3.0
+# With smooth rows: the size of the largest gradient, beside a first mu of 1.
+_STEEPEST = 20.0
 
 
 class Scales(NamedTuple):
@@ -27,6 +29,8 @@ class Scales(NamedTuple):
 
 def program_units(group: Group, program: QuadraticProgram, rows: Any) -> Scales:
     """`rows` are the group's and then the program's own. Each gets a length of 1."""
+    if group.part.smooth:
+        return _stated_units(group, group.part.smooth.start)
     exchange, squares, own = group.exchange, rows.power(2), group.matrix.shape[0]
     units, curvatures = group.scaling.units.variables, program.hessian.diagonal()
     # The program adds variables. One with curvature, such as a residual, gets the typical one.
@@ -65,6 +69,15 @@ def _size_with_cones(
     )
     total, count = group.transport.sum(np.log(sizes).sum(), len(sizes))
     return float(np.exp(total / count)) if count else group.scaling.units.size
+
+
+def _stated_units(group: Group, start: Floats) -> Scales:
+    """A problem with smooth rows adds no variables, and its scaling has seen their tangents."""
+    units = group.scaling.units
+    own = group.objective.elementwise
+    gradients = np.abs(own.linear + own.curvature * start) * units.variables
+    cost = _STEEPEST / (group.transport.max(rounded_up(largest(gradients)))[0] or 1.0)
+    return Scales(units.variables, group.exchange.share(units.rows).copy(), cost)
 
 
 def _typical(group: Group, *samples: Floats) -> list[float]:

@@ -16,6 +16,7 @@ from dualprox.problems.problem import Description, Table
 from ..blocks.model import Blocks
 from ..inputs.study import Study
 from .areas import area_columns, interchange_columns, settlement_columns
+from .complex_state import ComplexState
 from .cycling import runs_both_ways
 from .operation import Flows, Operation, operation
 from .solved_case import solved_case
@@ -51,6 +52,9 @@ class GridAnswer:
         }
         if run.flows:
             tables |= self._line_tables(run.flows)
+        if state := run.flows and run.flows.state:
+            for name, columns in self._complex_columns(state, run.flows.angle).items():
+                tables[name] |= self._table(**columns)
         if len(self.study.horizon.stores.bus):
             tables["storage"] = self._storage_table(run)
         tables["areas"] = self._table(**area_columns(self.study, run))
@@ -62,9 +66,11 @@ class GridAnswer:
                 self.bids, self.study.horizon.demand.sum(axis=1), run.price[:, 0], x
             )
         facts = self._facts(run.price, objective, tables.get("congestion", {}))
-        facts |= _money(tables["settlement"])
-        is_snapshot = self.study.horizon.is_snapshot
-        texts = {"solved.m": solved_case(self.study, run, objective)} if is_snapshot else {}
+        facts |= _money(tables["settlement"]) | (state.facts if state else {})
+        # The relaxation's answer need not be a state of the grid.
+        is_a_case = self.study.horizon.is_snapshot and self.study.options.model != "soc"
+        is_a_case &= not self.study.options.operators
+        texts = {"solved.m": solved_case(self.study, run, objective)} if is_a_case else {}
         return Description(facts | self._dearest_names(run), tables, texts, self._waste(run))
 
     def cleared(self, clearing: Clearing, cost: float) -> dict[str, Any]:
@@ -105,7 +111,8 @@ class GridAnswer:
     def _operation(self, x: Floats, theta: Floats, prices: dict[str, Any]) -> Operation:
         horizon, network = self.study.horizon, self.blocks.network
         if network:
-            theta = theta[self.row_place]
+            # Rows in cones come last, and their multipliers are not in theta.
+            theta = np.pad(theta, (0, len(self.row_place) - len(theta)))[self.row_place]
             price = 0.0 - theta[network.balance] / horizon.hours
         else:
             price = np.reshape(prices["balance"], (-1, 1)) + np.zeros(horizon.demand.shape)
@@ -120,7 +127,7 @@ class GridAnswer:
             "demand": float(demand.max()),
             "lowest_price": float(low.min()),
             "highest_price": float(high.max()),
-            "congested": _records(congestion),
+            "congested": records(congestion),
             "what_ifs": what_ifs(self.study),
         }
         if horizon.is_snapshot:
@@ -128,7 +135,7 @@ class GridAnswer:
         return facts | {
             "hours": horizon.hours,
             "energy": horizon.hours * float(demand.sum()),
-            "periods": _records(self._periods(price)),
+            "periods": records(self._periods(price)),
             **(
                 {"stored_at_start": horizon.stores.start.tolist()}
                 if horizon.stores.bus.size
@@ -151,8 +158,9 @@ class GridAnswer:
         every = _ends(grid.all_branch_from, grid.all_branch_to)
         mw = _in_rows(branches.mw, grid.branch_row, len(grid.all_branch_from))
         live = {key: column[grid.branch_row - 1] for key, column in every.items()}
+        mva = {"mva": flows.state.apparent} if flows.state else {}
         limits = self._table(
-            **live, mw=branches.mw, rating=flows.limit, shadow_price=branches.worth
+            **live, mw=branches.mw, rating=flows.limit, shadow_price=branches.worth, **mva
         )
         tables = {
             "branches": self._table(**every, mw=mw),
@@ -168,6 +176,17 @@ class GridAnswer:
             }
             tables["dc_lines"] = self._table(**_ends(dc.all_from, dc.all_to), **columns)
         return tables
+
+    def _complex_columns(self, state: ComplexState, angle: Floats | None) -> dict[str, Table]:
+        grid, angles = self.study.grid, {} if angle is None else {"va": angle}
+        return {
+            "generators": {"mvar": _in_rows(state.reactive, grid.gen_row, len(grid.all_gen_bus))},
+            "buses": {"vm": state.magnitude, **angles, "reactive_price": state.reactive_price},
+            "branches": {
+                key: _in_rows(values, grid.branch_row, len(grid.all_branch_from))
+                for key, values in zip(("mvar", "to_mw", "to_mvar"), state.flows[1:], strict=True)
+            },
+        }
 
     def _waste(self, run: Operation) -> list[str]:
         stores, warnings = self.study.horizon.stores, []
@@ -222,6 +241,6 @@ def _in_rows(values: Floats, rows: Ints, count: int) -> Floats:
     return every
 
 
-def _records(table: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
+def records(table: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
     return [dict(zip(table, row, strict=True)) for row in rows]

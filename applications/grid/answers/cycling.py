@@ -14,6 +14,7 @@ import numpy as np
 from dualprox.agents.functions.program import QuadraticProgram
 from dualprox.core.arrays import Bools, Floats
 
+from ..blocks.dc import DcFlow
 from ..blocks.model import Blocks
 from ..inputs.study import Study
 
@@ -73,7 +74,7 @@ def _held(study: Study, blocks: Blocks, program: QuadraticProgram, periods: Bool
     held[curved[curvature > 0]] = True
     for variables, _, _ in blocks.injections(study):
         held[variables[~periods]] = True
-    if blocks.network:
+    if isinstance(blocks.network, DcFlow):
         held[blocks.network.flow[~periods]] = held[blocks.network.angle[~periods]] = True
     return held
 

@@ -6,10 +6,14 @@ import numpy as np
 
 from dualprox.core.arrays import Bools, Floats, largest, ratio
 
+from ..blocks.ac import AcFlow
+from ..blocks.complex_power import ComplexFlow
 from ..blocks.dc import DcFlow
 from ..blocks.model import Blocks
+from ..blocks.power_flow import PowerFlow
 from ..inputs.study import Study
 from .blackout import with_blackout_prices
+from .complex_state import ComplexState
 
 # A flow this close to its limit, as a share of the flow, counts as on it.
 _ON_LIMIT = 1e-5
@@ -40,10 +44,11 @@ class Limited:
 class Flows:
     """The state of the network."""
 
-    angle: Floats  # degrees, by bus
+    angle: Floats | None  # degrees, by bus; the relaxation has none
     branches: Limited
     limit: Floats  # the size of each branch's nearer limit in MW, from its rating or its angles
     dc_lines: Limited
+    state: ComplexState | None = None  # under ac and soc, where a branch's limit is in MVA
 
 
 @dataclass(frozen=True)
@@ -86,17 +91,21 @@ def _shed(study: Study, blocks: Blocks, x: Floats) -> Floats:
     return shed
 
 
-def _flows(study: Study, network: DcFlow, x: Floats, theta: Floats, price: Floats) -> Flows:
+def _flows(study: Study, network: PowerFlow, x: Floats, theta: Floats, price: Floats) -> Flows:
     grid, dc, size = study.grid, study.dc, largest(price)
+    gain = (1 - dc.loss_share) * price[:, dc.end] - price[:, dc.start]
+    dc_lines = Limited.of(x[network.dc_flow], dc.lower, dc.upper, gain, size)
+    dc_lines = replace(dc_lines, worth=dc_lines.worth * dc.sent_per_limit(dc_lines.at_upper))
+    if isinstance(network, ComplexFlow):
+        state, rating = ComplexState.of(network, x, theta), grid.rating
+        loaded = Limited.of(state.apparent, -rating, rating, state.rating_prices.sum(axis=0), size)
+        angle = np.degrees(x[network.angle]) if isinstance(network, AcFlow) else None
+        limit = np.broadcast_to(rating, loaded.mw.shape)
+        return Flows(angle, replace(loaded, mw=state.flows[0]), limit, dc_lines, state)
+    assert isinstance(network, DcFlow)
     # The gap in price across a branch, less what the extra MW does to the flows on the others.
     gain = price[:, grid.branch_to] - price[:, grid.branch_from]
     gain -= theta[network.law] * network.flow_in_law / study.horizon.hours
     branches = Limited.of(x[network.flow], network.lower, network.upper, gain, size)
-    gain = (1 - dc.loss_share) * price[:, dc.end] - price[:, dc.start]
-    dc_lines = Limited.of(x[network.dc_flow], dc.lower, dc.upper, gain, size)
-    return Flows(
-        x[network.angle],
-        branches,
-        np.abs(np.where(branches.at_upper, network.upper, network.lower)),
-        replace(dc_lines, worth=dc_lines.worth * dc.sent_per_limit(dc_lines.at_upper)),
-    )
+    limit = np.abs(np.where(branches.at_upper, network.upper, network.lower))
+    return Flows(x[network.angle], branches, limit, dc_lines)

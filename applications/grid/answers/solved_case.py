@@ -12,6 +12,11 @@ from .operation import Flows, Operation
 
 # An output this close to a limit, as a share of the case's base, counts as on it.
 _ON_LIMIT = 1e-4
+_TITLES = {
+    "dcopf": "DC optimal power flow",
+    "dispatch": "Economic dispatch, which ignores the lines",
+    "ac": "AC optimal power flow",
+}
 _COLUMNS = {
     "bus": INDEX_FUNCTIONS["idx_bus"],
     "gen": INDEX_FUNCTIONS["idx_gen"],
@@ -37,7 +42,7 @@ def solved_case(study: Study, run: Operation, cost: float) -> str:
     # pandapower numbers its buses from 0, and MATPOWER refuses a bus below 1.
     shift = max(1 - int(case.bus_numbers.min()), 0)
     tables = {name: _renumbered(name, table, shift) for name, table in tables.items()}
-    model = "DC optimal power flow" if flows else "Economic dispatch, which ignores the lines"
+    model = _TITLES[study.options.model]
     lines = [
         "function mpc = solved",
         f"% {model}, solved by dualprox. Prices are in $/MWh.",
@@ -97,13 +102,23 @@ def _zeros(names: str) -> dict[str, Floats | float]:
     return dict.fromkeys(names.split(), 0.0)
 
 
+def _pair(names: str, gain: Floats) -> dict[str, Floats | float]:
+    """The prices of a lower and an upper limit, from what a rise in the value would save."""
+    return dict(zip(names.split(), (np.maximum(-gain, 0), np.maximum(gain, 0)), strict=True))
+
+
 def _buses(study: Study, run: Operation) -> Floats:
     live = np.flatnonzero(np.isin(study.case.bus_numbers, study.grid.bus_number))
     results = _zeros("LAM_Q MU_VMAX MU_VMIN") | {"LAM_P": run.price[0]}
     buses = study.case.bus.copy()
     buses[live, COLUMN["PD"] - 1] -= run.shed[0]  # so that the flows balance
-    if run.flows:
+    if study.circuit:
+        buses[live, COLUMN["QD"] - 1] *= 1 - ratio(run.shed[0], study.horizon.sheddable[0])
+    if run.flows and run.flows.angle is not None:
         results |= {"VM": 1.0, "VA": run.flows.angle[0]}
+    if state := run.flows and run.flows.state:
+        results |= {"VM": state.magnitude[0], "LAM_Q": state.reactive_price[0]}
+        results |= _pair("MU_VMIN MU_VMAX", state.voltage_prices[0])
     return _filled(buses, live, results)
 
 
@@ -124,13 +139,20 @@ def _generators(study: Study, run: Operation) -> Floats:
         "MU_PMAX": np.maximum(price - last, 0) * (mw >= grid.gen_max - near),
         "MU_PMIN": np.maximum(following - price, 0) * (mw <= grid.gen_min + near),
     }
+    if state := run.flows and run.flows.state:
+        results |= {"QG": state.reactive[0], "VG": state.magnitude[0, grid.gen_bus]}
+        results |= _pair("MU_QMIN MU_QMAX", state.reactive_price[0, grid.gen_bus])
     return _filled(study.case.gen, grid.gen_row - 1, results)
 
 
 def _branches(study: Study, flows: Flows | None) -> Floats:
     grid, table = study.grid, study.case.branch
     results = _zeros("PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX")
-    if flows:
+    if flows and (state := flows.state):
+        values = *state.flows[:, 0], *state.rating_prices[:, 0]
+        results |= dict(zip(("PF", "QF", "PT", "QT", "MU_SF", "MU_ST"), values, strict=True))
+        results |= _pair("MU_ANGMIN MU_ANGMAX", state.angle_prices[0])
+    elif flows:
         mw, worth, forward = (
             flows.branches.mw[0],
             flows.branches.worth[0],
@@ -159,4 +181,9 @@ def _dc_lines(study: Study, flows: Flows) -> Floats:
         "MU_PMAX": worth * forward,
         "MU_PMIN": worth * ~forward,
     }
+    if state := flows.state:
+        ends = (study.dc.start, "F"), (study.dc.end, "T")
+        for (bus, end), mvar in zip(ends, np.split(state.terminals[0], 2), strict=True):
+            results |= {f"Q{end}": mvar, f"V{end}": state.magnitude[0, bus]}
+            results |= _pair(f"MU_QMIN{end} MU_QMAX{end}", state.reactive_price[0, bus])
     return _filled(study.case.dcline, study.dc.row - 1, results, DC_COLUMN)

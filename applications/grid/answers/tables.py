@@ -5,6 +5,7 @@ import numpy as np
 from dualprox.core.arrays import Floats
 from dualprox.problems.kinds.view import Section
 
+LABELS = ("operator",)  # columns of words
 PRICE = "price ($/MWh)"
 
 
@@ -20,7 +21,7 @@ class Tables:
 
     def __getitem__(self, table: str) -> dict[str, Floats]:
         if table not in self._read:
-            columns = self._section.columns(table).items()
+            columns = self._section.columns(table, without=LABELS).items()
             self._read[table] = {
                 key: values.reshape(self.periods, len(values) // self.periods)
                 for key, values in columns

@@ -10,9 +10,10 @@ from dualprox.core.wording import counted, listed, number
 from dualprox.problems.kinds.clock import Clock
 from dualprox.problems.kinds.view import MOST_LINES, Line, Section, View, span, the_rest
 
-from . import pictures
+from ..operators import view as operators
+from . import pictures, voltages
 from .network_map import draw_network
-from .tables import PRICE, Tables, is_uniform
+from .tables import LABELS, PRICE, Tables, is_uniform
 
 _MOST_BARS, _MOST_WHAT_IFS = 12, 12
 _MONEY = ("cost", "load_pays", "generators_earn", "storage_earns")
@@ -56,10 +57,12 @@ class GridView(View):
             lines.append(("rent", f"{number(grid['rent'], ',.2f')} {self.cost_unit}"))
         for key in filter(self._has, ("curtailed", "shed")):
             lines.append((key, f"{number(grid[key], ',.1f')} {self.energy_unit}"))
-        return lines
+        return lines + voltages.headline(grid, self.result["status"], self.cost_unit)
 
     def summary(self) -> list[Line]:
         lines = self.headline()
+        if "operators" in self.grid:
+            return lines + operators.summary(self.grid, self.cost_unit)
         if self.has_network:
             congested = self._congested_lines()
             count = len({line["row"] for line in congested})
@@ -74,6 +77,9 @@ class GridView(View):
     def report(self, section: Section) -> None:
         if not self.has_network:
             section.text("Dispatch ignores the lines, so every bus has the same price.")
+        if "operators" in self.grid:
+            operators.report(section, self.grid, self.cost_unit)
+            return
         if not section.has("generators.csv"):
             self.report_agents(section)
             return
@@ -92,6 +98,7 @@ class GridView(View):
         if self.has_network:
             self._report_congestion(section, tables)
             self._report_network(section, tables)
+            voltages.report(section, self.grid)
 
     def _has(self, key: str) -> bool:
         return bool((self.grid.get(key) or 0) >= _SHOWS)
@@ -108,7 +115,7 @@ class GridView(View):
 
     def _report_money(self, section: Section) -> None:
         section.heading("Money")
-        table = section.columns("settlement")
+        table = section.columns("settlement", without=LABELS)
         units = dict.fromkeys(_MONEY[: 3 + section.has("storage.csv")], self.cost_unit)
         units |= dict.fromkeys(filter(self._has, ("curtailed", "shed")), self.energy_unit)
 

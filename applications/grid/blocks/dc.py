@@ -15,6 +15,8 @@ _STIFFEST = 1e-4
 class DcFlow(PowerFlow):
     """`lower` and `upper` bound a branch's flow, from its rating and its angle limits."""
 
+    voltage_parts = ("angle",)
+
     def add_state(self, builder: Builder) -> None:
         grid = self.grid
         self.lower, self.upper, self._stray = _flow_limits(grid)

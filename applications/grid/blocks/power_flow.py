@@ -4,6 +4,7 @@ This is what every formulation shares. Each says what a voltage is, and how flow
 """
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +23,10 @@ class PowerFlow(ABC):
 
     `agent` runs each bus, and the lines that start there.
     """
+
+    # Words for what `voltages` and `balances` list.
+    voltage_parts: ClassVar[tuple[str, ...]]
+    powers: ClassVar[tuple[str, ...]] = ("MW",)
 
     flow: Ints  # what a branch takes in at its start
     arrival: tuple[Ints, float]  # the variable and the sign of what it gives out at its end

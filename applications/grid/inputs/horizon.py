@@ -45,6 +45,7 @@ class Horizon:
     initial: Floats  # MW before the first period, by generator; NaN if not given
     sheddable: Floats  # by period and bus
     follows_weather: Bools  # by generator: whether it is under `available`
+    load_factor: Floats  # by period: the factor on every load, or 1 where loads are given in MW
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -79,6 +80,7 @@ def read_horizon(options: GridOptions, case: Case, grid: Grid, folder: Path) -> 
         _initial(periods, case, grid),
         np.maximum(pd, 0.0) * (options.shed is not None),
         np.isin(grid.gen_row, list(available)),
+        np.ones(count) * load.get(None, 1.0),
     )
 
 

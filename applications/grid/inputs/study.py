@@ -14,6 +14,7 @@ from dualprox.problems.source import Source
 from ..matpower.case import Case, read_case
 from ..matpower.structs import read_struct
 from ..options import GridOptions
+from .circuit import Circuit, read_circuit, resistance_warning
 from .dc_lines import DcLines, read_dc_lines
 from .horizon import Horizon, read_horizon
 from .in_service import Grid, in_service
@@ -40,10 +41,11 @@ class Study:
     grid: Grid
     dc: DcLines
     horizon: Horizon
+    circuit: Circuit | None = None  # under ac and soc
 
     @property
     def has_network(self) -> bool:
-        return self.options.model == "dcopf"
+        return self.options.model != "dispatch"
 
     @property
     def lines(self) -> Ints:
@@ -62,6 +64,8 @@ class Study:
             ]
         else:
             more = []
+        if self.options.model == "dcopf":
+            more += resistance_warning(self.path, self.case, self.grid)
         return self.grid.warnings + more
 
     def fingerprint(self, grouping: object) -> int:
@@ -81,6 +85,8 @@ class Study:
             data["initial"] = horizon.initial
         if self.options.shed is not None:
             data["shed"] = self.options.shed
+        if self.circuit:
+            data["circuit"] = vars(self.circuit)
         return digest(data, self.options.model, grouping)
 
 
@@ -95,12 +101,18 @@ def read_study(options: GridOptions, source: Source) -> Study:
             case = read_case(path)
         else:
             path = Path("grid.case")  # the name that messages give it
-            case = read_struct(options.case, path)
+            case = read_struct(options.case or {}, path)
+    return study_of(options, source, case, path)
+
+
+def study_of(options: GridOptions, source: Source, case: Case, path: Path) -> Study:
+    with located(source, "grid"):
         case = edited(case, options)
     grid = in_service(case, path)
-    used = options.dc_lines and options.model == "dcopf"
+    used = options.dc_lines and options.model != "dispatch"
     dc = read_dc_lines(path, case.dcline if used else case.dcline[:0], case, grid)
     with located(source, "grid", "periods"):
-        return Study(
-            options, path, case, grid, dc, read_horizon(options, case, grid, source.folder)
-        )
+        horizon = read_horizon(options, case, grid, source.folder)
+    is_complex = options.model in ("ac", "soc")
+    circuit = read_circuit(path, case, grid, dc, horizon) if is_complex else None
+    return Study(options, path, case, grid, dc, horizon, circuit)

@@ -1,0 +1,121 @@
+"""Each operator's answer, made on its own rank, and the answer of all, put together from those."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dualprox.core.arrays import Floats
+from dualprox.problems.problem import Description, Table
+
+from ..answers.answer import GridAnswer, records
+from ..blocks.model import Blocks
+from ..dealt import Dealt
+from ..inputs.study import Study
+from .studies import Holding
+from .ties import Ties
+
+# How the operators' facts combine. Those of the periods are made anew.
+_ADDED = "cost energy losses load_pays generators_earn storage_earns curtailed shed rent"
+_COMBINED: dict[str, Any] = dict.fromkeys(_ADDED.split(), sum) | {
+    **dict.fromkeys(("lowest_price", "lowest_voltage"), min),
+    **dict.fromkeys(("highest_price", "highest_voltage"), max),
+    "demand": sum,
+}
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Where an operator's case, and the ties that it holds, are in its rank's program."""
+
+    operator: int
+    holding: Holding
+    own: Blocks
+    ties: Blocks | None
+
+
+@dataclass(frozen=True)
+class OperatorsAnswer:
+    """For the operators of one rank."""
+
+    names: list[str]
+    ties: Ties
+    placed: list[Placed]
+    variables: Dealt
+    rows: Dealt
+
+    def describe_own(self, x: Floats, theta: Floats) -> dict[str, Description]:
+        x, theta = self.variables.spread(x), self.rows.spread(theta)
+        return {self.names[one.operator]: self._describe(one, x, theta) for one in self.placed}
+
+    def _describe(self, one: Placed, x: Floats, theta: Floats) -> Description:
+        def described(study: Study, blocks: Blocks) -> Description:
+            answer = GridAnswer(study, blocks, np.arange(len(x)), np.arange(len(theta)), None)
+            return answer.describe(x, theta, {}, 0.0)
+
+        own, name = described(one.holding.own, one.own), self.names[one.operator]
+        facts, tables = dict(own.facts), {k: _labelled(t, name) for k, t in own.tables.items()}
+        facts["cost"] = float(own.tables["settlement"]["cost"].sum())
+        if one.ties and one.holding.ties:
+            lines = described(one.holding.ties, one.ties)
+            tables["ties"] = self._tie_table(one.operator, lines.tables)
+            if "losses" in facts:
+                facts["losses"] += lines.facts["losses"]
+        # Whether a relaxation is exact depends on the whole grid, which no operator has.
+        facts = {key: value for key, value in facts.items() if key not in ("radial", "exact")}
+        return Description(facts, tables, {}, [f"{name}: {each}" for each in own.warnings])
+
+    def _tie_table(self, operator: int, tables: dict[str, Table]) -> Table:
+        flows, limits, names = tables["branches"], tables["congestion"], np.array(self.names)
+        mine = np.flatnonzero(self.ties.operator[0] == operator)
+        tie, worth = mine[flows["row"] - 1], np.zeros(len(flows["row"]))
+        worth[(limits.get("period", 1) - 1) * len(mine) + limits["row"] - 1] = limits[
+            "shadow_price"
+        ]
+        (start, end), buses = names[self.ties.operator[:, tie]], self.ties.bus[:, tie]
+        ends = {"row": 1 + tie, "from": start, "from_bus": buses[0], "to": end, "to_bus": buses[1]}
+        values = {key: column for key, column in flows.items() if key not in ends}
+        return ends | values | {"shadow_price": worth}
+
+    def joined(self, parts: Mapping[str, Description]) -> Description:
+        told = {name: parts[name] for name in self.names}
+        each = [part.facts for part in told.values()]
+        tables = {
+            key: _stacked([part.tables[key] for part in told.values() if key in part.tables])
+            for key in dict.fromkeys(key for part in told.values() for key in part.tables)
+            if key != "fuels"  # its columns are each case's own
+        }
+        ties = tables["ties"]
+        order = np.lexsort((ties["row"], ties.get("period", ties["row"] * 0)))
+        tables["ties"] = {key: column[order] for key, column in ties.items()}
+        facts = {key: each[0][key] for key in ("model", "hours") if key in each[0]} | _total(each)
+        if "periods" in each[0]:
+            periods = zip(*(one["periods"] for one in each), strict=True)
+            facts["periods"] = [own[0] | _total(list(own)) for own in periods]
+            facts["demand"] = max(period["demand"] for period in facts["periods"])
+        facts |= {
+            "congested": records(tables["congestion"]),
+            "operators": {name: _total([part.facts]) for name, part in told.items()},
+            "ties": records(tables["ties"]),
+        }
+        return Description(facts, tables, {}, [w for part in told.values() for w in part.warnings])
+
+
+def _total(facts: list[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        key: how(own[key] for own in facts) for key, how in _COMBINED.items() if key in facts[0]
+    }
+
+
+def _labelled(table: Table, name: str) -> Table:
+    return {"operator": np.full(len(next(iter(table.values()))), name), **table}
+
+
+def _stacked(tables: list[Table]) -> Table:
+    """Period by period, as every table of a grid goes."""
+    whole = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+    if "period" not in whole:
+        return whole
+    order = np.argsort(whole["period"], kind="stable")
+    return {key: column[order] for key, column in whole.items()}
