@@ -2,7 +2,7 @@
 
 import tempfile
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from os import PathLike
@@ -54,14 +54,23 @@ class SweepResult:
     def to_pandas(self) -> "pd.DataFrame":
         return data_frame({key: [row[key] for row in self.runs] for key in self.runs[0]})
 
-    def report(self, **figures: Any) -> Path:
-        """As `dualprox report`, with its options: x, y, x_scale, panels, columns and labels."""
+    def report(
+        self,
+        *,
+        x: Sequence[str] = (),
+        y: Sequence[str] = (),
+        x_scale: str | None = None,
+        panels: str | None = None,
+        columns: int | None = None,
+        labels: Mapping[Any, str] | None = None,
+    ) -> Path:
+        """As `dualprox report`, with its options. Returns the page's path."""
         from dualprox.studies.report.choices import Choices
         from dualprox.studies.report.writing import write_report
 
         if self.folder is None:
             raise InputError("this sweep wrote no files. Give it `out`, to have a report.")
-        return write_report(self.folder, Choices(**figures))
+        return write_report(self.folder, Choices(x, y, x_scale, panels, columns, labels or {}))
 
 
 def sweep(

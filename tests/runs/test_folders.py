@@ -151,7 +151,8 @@ def test_a_report_replaces_only_an_earlier_report():
     command("run", "market", "--out", "out", *BRIEFLY)
     mine = put("out/figures/delays.png")
     assert command("report", "out").code == 0
-    Path("out", LEDGER).unlink()  # as release 1.0.0 left it
+    for newer in (Path("out", LEDGER), *Path("out/figures").glob("*.csv")):
+        newer.unlink()  # as release 1.0.0 left it
     figures = set(Path("out/figures").iterdir())
     ours = {Path("out", name) for name in Ledger(Path("out")).names()}
     assert figures - ours == mine.keys() and Path("out/report.html") in ours
