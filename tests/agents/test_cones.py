@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conic_judge import KINDS, central, moved_problem, random_problem
 from convex_judge import Judge, in_other_units, random_scenario
+from cvxpy_models import MODELS
 from threads import on_threads
 
 import dualprox
@@ -86,3 +87,82 @@ def test_newton_takes_the_whole_catalogue_in_units_a_hundred_apart(seed):
     assert (result.status, result.warnings) == ("solved", [])
     unscaled = solve(scenario)
     assert unscaled.objective == pytest.approx(Judge(scenario).solve().objective, rel=1e-6)
+
+
+def conic(name, linear, matrix, offset=0, **cones):
+    cost = {"type": "quadratic", "square": 0, "linear": linear}
+    rows = {"type": "cones", "matrix": matrix, "offset": offset, **cones}
+    return {"name": name, "cost": cost, "set": rows}
+
+
+def parabola(name, linear):
+    """x^2 <= t, as cvxpy writes it."""
+    return conic(name, linear, [[0, 1], [0, 1], [2, 0]], [1, -1, 0], second_order=[3])
+
+
+def logarithm(name, linear):
+    """t <= log x."""
+    return conic(name, linear, [[0, 1], [0, 0], [1, 0]], [0, 1, 0], exponential=1)
+
+
+@pytest.mark.parametrize("method", ["newton", "admm"])
+def test_proofs_name_the_constraints_and_the_rows_of_the_sets(method):
+    agents = [parabola("a", [0, 1]), logarithm("b", [1, 0])]
+    low = {"name": "low", "terms": {"a": [0, 1], "b": [1, 0]}, "at_most": -1}
+    result = solve({"agents": agents, "shared": [low]}, 2, method, 200)
+    assert (result.status, result.certificate.constraints) == ("infeasible", ["low"])
+    empty = conic(
+        "c",
+        [1, 1],
+        [[1, 0], [0, 0], [1, 0], [0, 1]],
+        [-2, 1, 0, 0],
+        nonnegative=1,
+        second_order=[3],
+    )
+    result = solve({"agents": [agents[0], empty]}, 1, method, 200)
+    assert (result.status, list(result.certificate.cones)) == ("infeasible", ["c"])
+    assert "No point lies in the set of" in result.message
+
+
+@pytest.mark.parametrize("method", ["newton", "pdhg"])
+def test_a_ray_inside_a_cone_is_found(method):
+    agents = [conic("a", [-2, 1, 0], np.eye(3), second_order=[3]), logarithm("b", [1, -1])]
+    tie = {"name": "tie", "terms": {"a": [0, 1, 1], "b": [1, 0]}, "equals": 1}
+    result = solve({"agents": agents, "shared": [tie]}, 1, method, 200)
+    assert result.status == "unbounded"
+    assert "a" in result.certificate.agents
+
+
+@pytest.mark.parametrize("far", [1e3, 1e7])
+def test_a_solution_far_out_on_a_parabola_is_no_proof_that_there_is_none(far):
+    flat = solve({"agents": [parabola("a", [-1, 1 / far])]})
+    away = {"terms": {"a": [1, 0]}, "at_least": far}
+    remote = solve({"agents": [parabola("a", [0, 1])], "shared": [away]})
+    for result, best in ((flat, -far / 4), (remote, far**2)):
+        assert result.status in ("solved", "iteration_limit")
+        assert result.status != "solved" or result.objective == pytest.approx(best, rel=1e-5)
+    assert far > 1e3 or flat.status == remote.status == "solved"
+
+
+def test_admm_settles_on_exponential_cones():
+    """Without a polish, the local answers are too noisy for the tolerance."""
+    result = dualprox.from_cvxpy(*MODELS["proportional fairness"]()).solve(
+        method="admm", max_iterations=100
+    )
+    assert result.status == "solved"
+
+
+@pytest.mark.parametrize("cost", [{"type": "log_utility"}, {"type": "quadratic", "square": 1}])
+def test_under_admm_one_row_of_an_agents_own_holds_in_the_first_round(cost):
+    agents = [
+        {
+            "name": name,
+            "size": 2,
+            "cost": cost,
+            "constraints": [{"terms": {name: [1, -2]}, "equals": 1}],
+        }
+        for name in "ab"
+    ]
+    shared = [{"terms": {"a": [1, 1], "b": [1, 3]}, "equals": 20}]
+    result = solve({"agents": agents, "shared": shared}, 1, "admm", 1)
+    assert result.x.reshape(2, 2) @ [1, -2] == pytest.approx([1, 1], abs=1e-8)

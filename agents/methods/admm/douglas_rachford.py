@@ -12,6 +12,7 @@ import numpy as np
 
 from dualprox.core.arrays import Floats, Ints, ratio
 
+from ...response import Evaluation
 from ...state import Stateful
 from ..base import Method, Positive, described
 from .local_problems import LocalProblems
@@ -96,6 +97,11 @@ class DouglasRachford(Method):
             # A row with no members is met or not. If not, its multiplier grows into a certificate.
             theta[self._empty] = self.group.project(self.theta - self.group.rhs)[self._empty]
         self.x, self.theta = self.local.x, theta
+
+    def evaluate(self) -> Evaluation:
+        """Another conic solve would add its own errors to those that the rounds have settled on."""
+        in_sets = self.local.set_multipliers() if self.x is self.local.x else None
+        return self.proximal_response.evaluate(self.theta, self.x, in_sets)
 
     def moves(self, nearest: Projection) -> tuple[Floats, Floats]:
         """Where each member now is, and how far its piece and its multiplier have come, squared."""

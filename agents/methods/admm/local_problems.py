@@ -79,7 +79,7 @@ class LocalProblems:
         self._minimise = Minimiser(rest, 1.0, accuracy) if rest.size else None
         units = group.scaling.units
         self._light = _LIGHT * units.proximal_weights * ~units.is_coupled
-        self.x = group.objective.elementwise.clip(np.zeros(len(holder)))
+        self.restart(group.objective.elementwise.clip(np.zeros(len(holder))))
         self.theta = np.zeros(len(group.rhs))
         self._z = np.zeros(len(held_by))
         self.weigh(np.ones(len(held_by)))
@@ -122,7 +122,25 @@ class LocalProblems:
         return self._path.over(exchange, lambda _, columns: links[columns // width], lanes)
 
     def restart(self, x: Floats) -> None:
-        self.x = x
+        self.x, self._is_answer = x, False
+
+    def set_multipliers(self) -> Floats | None:
+        """Those of the conic rows at x, if there are any, and x has come from a solve."""
+        batches, starts = self.group.objective.conic_batches, self.group.part.starts
+        if not (batches and self._is_answer):
+            return None
+        agents = np.searchsorted(starts, np.concatenate([index[:, 0] for index, _ in batches]))
+        heights = np.concatenate([np.full(len(index), c.offset.shape[1]) for index, c in batches])
+        first = dict(zip(agents.tolist(), starts_of(heights).tolist(), strict=False))
+        y = np.zeros(heights.sum())
+        if self._minimise and (rest := self._minimise.set_multipliers) is not None:
+            y[np.repeat(~np.isin(agents, self._whole_agents), heights)] = rest
+        for programs in self._whole:
+            if (rows := programs.solver.program.set_rows).size:  # such an agent is alone
+                y[first[int(programs.agents[0])] :][: len(rows)] = programs.solver.row_multipliers[
+                    rows
+                ]
+        return y
 
     def weigh(self, rho: Floats) -> None:
         """Give each held member its weight."""
@@ -143,7 +161,7 @@ class LocalProblems:
             x[self._rest] = self._minimise(-pull[self._rest])
         for programs, held in zip(self._whole, self._held, strict=True):
             x[programs.variables], self.theta[programs.rows] = programs.solve(z[held])
-        self.x, self._z = x, z
+        self.x, self._z, self._is_answer = x, z, True
         return self.matrix.dot(x)
 
 
