@@ -3,8 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
-from itertools import zip_longest
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from .recording import Reference, Sampler
 from .signals import Signals, Timekeeper
 from .stopping import Monitor, Residuals
 from .storage import checkpoints
+from .totals import Totals
 from .trace import Progress, Trace
 
 EVENTS_TO_COME = "The run stopped before its last event."
@@ -47,28 +47,6 @@ class Verdict:
     certificate: Certificate | None = None
     has_stalled: bool = False  # in a search for a local optimum
     details: str = ""  # to follow the message
-
-
-@dataclass
-class Totals:
-    """Totals over the ranks, and over the earlier parts of a resumed run."""
-
-    iterations: int = 0
-    waited: int = 0  # ticks, beyond one for each iteration
-    seconds: float = 0.0
-    messages: int = 0
-    bytes: int = 0
-    control_messages: int = 0
-    reductions: int = 0
-    free_reductions: int = 0
-    ages: list[int] = field(default_factory=list)
-
-    def plus(self, other: "Totals", times: int = 1) -> "Totals":
-        pairs = list(zip(vars(self).values(), vars(other).values(), strict=True))[:-1]
-        ages = [a + times * b for a, b in zip_longest(self.ages, other.ages, fillvalue=0)]
-        while ages and not ages[-1]:
-            ages.pop()
-        return replace(Totals(*(a + times * b for a, b in pairs)), ages=ages)
 
 
 class Loop:

@@ -12,12 +12,13 @@ from dualprox.core.wording import listed
 from .assembly import Setup
 from .certificates import Certificate
 from .clearing import cleared
-from .loop import Loop, Totals, Verdict
+from .loop import Loop, Verdict
 from .own_answers import told, with_own_answers
 from .prices import named_prices
 from .result import MOST_LISTED_AGENTS, Result
 from .solution import AgentValues, Fields, Solution, cone_multipliers
 from .stopping import Residuals
+from .totals import Totals
 
 _SLOW = 2000  # iterations
 _GO_ON = "The answer is not yet within the tolerance."

@@ -42,12 +42,17 @@ class Scaling:
 
     def renew(self) -> bool:
         """Find the sizes of the new values. True if they are so different that the units go too."""
-        self.sizes, self.is_outdated = find_sizes(self._part, Network(self._exchange)), False
+        self.sizes, self.is_outdated = find_sizes(self._part, self._kept_network), False
         if not self._are_far_apart(self.sizes, self._sizes_of_units):
             return False
         self._sizes_of_units = self.sizes
         vars(self).pop("units", None)
         return True
+
+    @cached_property
+    def _kept_network(self) -> Network:
+        """It holds copies of A, so only a problem whose values change keeps one."""
+        return Network(self._exchange)
 
     def _are_far_apart(self, one: Sizes, other: Sizes) -> bool:
         """Tenfold on the whole, or so much in one place that no method would adapt to it."""

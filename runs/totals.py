@@ -1,0 +1,26 @@
+"""The counts that a result reports."""
+
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+
+
+@dataclass
+class Totals:
+    """Totals over the ranks, and over the earlier parts of a resumed run."""
+
+    iterations: int = 0
+    waited: int = 0  # ticks, beyond one for each iteration
+    seconds: float = 0.0
+    messages: int = 0
+    bytes: int = 0
+    control_messages: int = 0
+    reductions: int = 0
+    free_reductions: int = 0
+    ages: list[int] = field(default_factory=list)
+
+    def plus(self, other: "Totals", times: int = 1) -> "Totals":
+        pairs = list(zip(vars(self).values(), vars(other).values(), strict=True))[:-1]
+        ages = [a + times * b for a, b in zip_longest(self.ages, other.ages, fillvalue=0)]
+        while ages and not ages[-1]:
+            ages.pop()
+        return replace(Totals(*(a + times * b for a, b in pairs)), ages=ages)
