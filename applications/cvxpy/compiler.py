@@ -1,6 +1,7 @@
 """cvxpy's reduction to a cone program, kept as a map from the parameters to the program's data."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -197,7 +198,10 @@ def _problem_data(problem: Any, parts: list[Part]) -> Any:
             # cvxpy's advice on speed is about the problem that we put together.
             warnings.filterwarnings("ignore", ".*(too many subexpressions|not DPP|backend)")
             too_large = entries[0] * entries[1] > _MOST_CELLS
-            return problem.get_problem_data(_Form(), ignore_dpp=too_large)
+            with suppress(cp.SolverError):
+                return problem.get_problem_data(_Form(), ignore_dpp=too_large)
+            # A perspective is reduced by a call of its own, which needs a solver that cvxpy knows.
+            return problem.get_problem_data(cp.CLARABEL, ignore_dpp=too_large)
     except (cp.SolverError, cp.error.DCPError, ValueError, NotImplementedError) as error:
         if any(nonfinite(part.item) for part in parts):
             raise not_finite([], parts) from None
@@ -214,6 +218,11 @@ def _filled_rows(tensor: Any, width: int) -> tuple[Ints, Any]:
 
 
 def _cones(dims: Any) -> list[Cone]:
+    if dims.pnd:
+        raise InputError(
+            "a model with cp.perspective cannot also have a power cone of more than three entries. "
+            "Give geo_mean and pnorm approx=True."
+        )
     return [
         *(Cone("second_order", size) for size in dims.soc),
         *(Cone("semidefinite", order * (order + 1) // 2) for order in dims.psd),

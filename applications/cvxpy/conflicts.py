@@ -33,7 +33,8 @@ def explained(result: Result, reduction: Reduction) -> Result:
             f"Nothing satisfies all the constraints. This rank's part: {listed(words) or 'none'}."
         )
     else:
-        within = f", within {_LIMITS}" if -1 in keys and words else ""
+        has_limits = -1 in keys or np.any(reduction.deal.log_at)
+        within = f", within {_LIMITS}" if has_limits and words else ""
         message = f"Nothing satisfies {listed(words) or _LIMITS}{within}."
     return replace(result, message=message, certificate=Fields(constraints=names, agents=[]))
 

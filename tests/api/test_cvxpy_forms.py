@@ -62,6 +62,12 @@ def test_a_logarithm_on_each_variable_needs_no_cone(method):
     assert [each["set"]["type"] for each in model.scenario()["agents"]] == ["box", "box", "cones"]
 
 
+def test_a_perspective_is_taken():
+    u, s = cp.Variable(3), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.perspective(cp.sum_squares(u), s) + s), [u >= 1])
+    assert dualprox.from_cvxpy(problem).solve().objective == pytest.approx(12**0.5, rel=1e-5)
+
+
 def test_a_constraint_in_two_agents_has_one_dual_value():
     x = cp.Variable(2)
     limit = x <= 1
