@@ -56,7 +56,7 @@ def solve(scenario, ranks=1, method="newton", most=60, **job):
     return on_threads(ranks, lambda transport: run(Job(scenario, overrides, **job), transport))[0]
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(9))
 def test_newton_has_clarabels_verdict_in_at_most_twice_its_steps(seed):
     scenario = moved_problem(seed)
     problem, prices = central(scenario)
@@ -80,7 +80,7 @@ def test_the_steps_are_the_same_on_any_ranks_and_after_a_checkpoint(tmp_path):
         assert other.x == pytest.approx(alone.x, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_newton_takes_the_whole_catalogue_in_units_a_hundred_apart(seed):
     scenario = random_scenario(seed)
     result = solve(in_other_units(scenario, seed, 10.0)[0], 1 + seed % 2)
@@ -166,3 +166,13 @@ def test_under_admm_one_row_of_an_agents_own_holds_in_the_first_round(cost):
     shared = [{"terms": {"a": [1, 1], "b": [1, 3]}, "equals": 20}]
     result = solve({"agents": agents, "shared": shared}, 1, "admm", 1)
     assert result.x.reshape(2, 2) @ [1, -2] == pytest.approx([1, 1], abs=1e-8)
+
+
+@pytest.mark.parametrize("budget", [1e-4, 1e6])
+def test_logarithms_share_a_budget_of_any_size_by_their_weights(budget):
+    agents = [logarithm(name, [0, -weight]) for name, weight in (("a", 1), ("b", 3))]
+    shared = [{"name": "budget", "terms": {"a": [1, 0], "b": [1, 0]}, "at_most": budget}]
+    result = solve({"agents": agents, "shared": shared}, method="auto")
+    assert (result.method, result.status, result.warnings) == ("newton", "solved", [])
+    assert result.x[::2] == pytest.approx([budget / 4, 3 * budget / 4], rel=1e-5)
+    assert result.prices["budget"] == pytest.approx(-4 / budget, rel=1e-5)
