@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 import dualprox
+from dualprox.launch.rank_link import announce_exit
 
 SHARED_LINKS = 10
 
@@ -50,3 +51,4 @@ if __name__ == "__main__":
     if not MPI.COMM_WORLD.rank:
         keys = "status", "method", "iterations", "objective", "seconds"
         print(json.dumps({key: getattr(result, key) for key in keys}))
+    announce_exit(0)

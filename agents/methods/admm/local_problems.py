@@ -136,10 +136,11 @@ class LocalProblems:
         if self._minimise and (rest := self._minimise.set_multipliers) is not None:
             y[np.repeat(~np.isin(agents, self._whole_agents), heights)] = rest
         for programs in self._whole:
-            if (rows := programs.solver.program.set_rows).size:  # such an agent is alone
-                y[first[int(programs.agents[0])] :][: len(rows)] = programs.solver.row_multipliers[
-                    rows
-                ]
+            if not isinstance(programs, Programs):
+                return None
+            own = programs.solver.row_multipliers[programs.solver.program.set_rows]
+            if own.size:  # such an agent is alone
+                y[first[int(programs.agents[0])] :][: len(own)] = own
         return y
 
     def weigh(self, rho: Floats) -> None:

@@ -34,7 +34,7 @@ _SMALL_MU = 1e-9
 # With cones, the closing steps begin at this share of the gap that the tolerance allows. Of every
 # four, the first two go to the central path, and only the point after those is judged in full.
 _CLOSE, _CENTRING, _CYCLE = 0.05, 2, 4
-# Each cycle lowers the gap some hundredfold, so after this many closing steps only rounding is left.
+# Each cycle lowers the gap some hundredfold, so after this many only rounding is left.
 _MOST_CLOSING = 5 * _CYCLE + _CENTRING
 _COUNTS = "steps", "searched", "handed_over", "closing", "guesses", "broken"
 # A warm start makes this many guesses at the active set, while each breaks fewer bounds.
