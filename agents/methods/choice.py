@@ -42,10 +42,13 @@ def choose(group: Group, circumstances: Circumstances) -> str:
     if circumstances.waiting is not None:
         cost = _ON_HARD_PROBLEMS if group.part.facts.slow_gradient_steps else _ASYNCHRONY_COSTS
         return "admm" if circumstances.waiting < cost else "asyn-admm"
+    # newton would need two cones for each sample, where admm's inner loop needs a few products.
+    if _agrees_on_a_classifier(group, Logistic):
+        return "admm"
     if slow and not circumstances.keeps_apart and _newton_applies(group):
         return "newton"
     # Each of a conic agent's steps is a whole solve, and admm needs the fewest.
-    if _agrees_on_a_classifier(group) or _anywhere(group, group.objective.conic_batches):
+    if _agrees_on_a_classifier(group, Hinge) or _anywhere(group, group.objective.conic_batches):
         return "admm"
     # Among overlapping rows, limits make the dual flat in places, and momentum then crawls.
     return "fast-dpg" if curved and not (overlapping and _has_limits(group)) else "pdhg"
@@ -81,10 +84,10 @@ def _newton_applies(group: Group) -> bool:
     return is_sparse or factorisation_work(group, Coupling.of(group)) <= _MOST_WORK
 
 
-def _agrees_on_a_classifier(group: Group) -> bool:
+def _agrees_on_a_classifier(group: Group, loss: type[Logistic | Hinge]) -> bool:
     """A loss over samples curves far more than its ridge, which is all that a dual step knows."""
     terms = group.objective.terms
-    classifies = _anywhere(group, any(isinstance(term, Logistic | Hinge) for term in terms))
+    classifies = _anywhere(group, any(isinstance(term, loss) for term in terms))
     return classifies and metropolis(group) is not None
 
 
