@@ -98,6 +98,11 @@ def test_a_day_on_a_grid(capsys):
     assert command("check", "mine.yaml").code == 0
 
 
+def test_three_operators():
+    for line, shown in sessions_of(ROOT / "docs/operators.md"):
+        assert_agrees(shown, output_of(line)[1])
+
+
 def test_a_study_of_methods(monkeypatch):
     """With one seed, two steps and few rounds, but for the figure of bytes."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # the slow part

@@ -23,6 +23,7 @@ KIND = Kind(
         "areas",
         "interchange",
         "ties",
+        "imports",
         "curves",
         "periods",
         "settlement",

@@ -29,10 +29,17 @@ def judge_variables(group: Group, point: Evaluation) -> VariableFigures:
     room, start = _room(group, point.x, residual), group.objective.elementwise.clip(0 * residual)
     return VariableFigures(
         largest(group.without_transfers(point.dual_residual)),
-        largest(residual / size(terms, sizes.gradients, floor(sizes.gradients))),
+        largest(residual / size(terms, sizes.gradients, _gradient_floor(group))),
         float(residual @ (point.x - start)),
         _gain(group, residual, np.where(room < LOOSELY * sizes.variables, room, 0.0)),
     )
+
+
+def _gradient_floor(group: Group) -> Floats:
+    """In units that the problem states, the typical gradient is no guess, and needs no cap."""
+    if (units := group.part.variable_units) is None:
+        return floor(group.scaling.sizes.gradients)
+    return group.scaling.units.weight / units
 
 
 def gain_in_wide_box(group: Group, point: Evaluation) -> tuple[float, str]:

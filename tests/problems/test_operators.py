@@ -77,6 +77,11 @@ def test_the_joined_state_obeys_the_physics_where_ties_share_buses_and_one_opera
     rows = "north,3,south,2,0.01,0.1,0.05,70\n" * 2 + "south,2,north,3,0.02,0.3,0,0\n"
     Path("ties.csv").write_text(HEAD + rows + "south,1,coast,20,0.01,0.1,0,0\n")
     tables = dict(dualprox.solve(scenario()).tables)
+    ties, imports = tables["ties"], tables["imports"]
+    assert imports["bus"].tolist() == [3, 1, 2, 20]
+    assert imports["mvar"][0] == pytest.approx(
+        -ties["mvar"][:2].sum() - ties["to_mvar"][2], abs=1e-3
+    )
     flows = "mw", "mvar", "to_mw", "to_mvar"
     tables["branches"] = {k: np.append(tables["branches"][k], tables["ties"][k]) for k in flows}
     assert worst_error(merged(), tables) < 1e-5

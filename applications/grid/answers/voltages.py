@@ -33,7 +33,8 @@ def headline(grid: Mapping[str, Any], status: str, cost_unit: str) -> list[Line]
     if grid.get("gap") is None:
         return [*lines, ("optimum", "local")]
     least = f"{number(grid['bound'], ',.2f')} {cost_unit}"
-    return [*lines, ("optimum", f"local; none costs below {least}, a gap of {grid['gap']:.2%}")]
+    proved = f"the whole cost cannot fall below {least}, a gap of {grid['gap']:.2%}"
+    return [*lines, ("optimum", f"local; {proved}")]
 
 
 def report(section: Section, grid: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.core.arrays import Floats
+from dualprox.core.arrays import Floats, Ints
 from dualprox.problems.problem import Description, Table
 
 from ..answers.answer import GridAnswer, records
@@ -33,6 +33,7 @@ class Placed:
     holding: Holding
     own: Blocks
     ties: Blocks | None
+    imports: Ints  # by kind of power, period and terminal at its own buses
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class OperatorsAnswer:
         own, name = described(one.holding.own, one.own), self.names[one.operator]
         facts, tables = dict(own.facts), {k: _labelled(t, name) for k, t in own.tables.items()}
         facts["cost"] = float(own.tables["settlement"]["cost"].sum())
+        tables["imports"] = _labelled(_imports(one, x), name)
         if one.ties and one.holding.ties:
             lines = described(one.holding.ties, one.ties)
             tables["ties"] = self._tie_table(one.operator, lines.tables)
@@ -100,6 +102,19 @@ class OperatorsAnswer:
             "ties": records(tables["ties"]),
         }
         return Description(facts, tables, {}, [w for part in told.values() for w in part.warnings])
+
+
+def _imports(one: Placed, x: Floats) -> Table:
+    """A bus has a terminal for each operator that holds a tie to it."""
+    study = one.holding.own
+    buses, bus = np.unique(one.holding.touched_bus, return_inverse=True)
+    totals = x[one.imports] @ (bus[:, None] == np.arange(len(buses)))
+    periods = 1 + np.arange(len(study.horizon))
+    return {
+        "bus": np.tile(study.grid.bus_number[buses], len(periods)),
+        **{key: power.ravel() for key, power in zip(("mw", "mvar"), totals, strict=False)},
+        **({} if study.horizon.is_snapshot else {"period": np.repeat(periods, len(buses))}),
+    }
 
 
 def _total(facts: list[dict[str, Any]]) -> dict[str, Any]:

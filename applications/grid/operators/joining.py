@@ -106,18 +106,24 @@ def _add_agreements(builder: Builder, study: Study, ties: Ties, names: list[str]
 
 
 def _add_holding(builder: Builder, rows: _Agreements, operator: int, holding: Holding) -> Placed:
-    def add(study: Study, buses: Ints, terminals: Ints, side: float) -> Blocks:
+    def add(study: Study, buses: Ints, terminals: Ints, side: float) -> tuple[Blocks, Ints]:
         blocks = add_study(builder, study, Owners.one(study, operator))
         assert blocks.network
         network = blocks.network
         for agreement, voltage in zip(rows.voltages, network.voltages, strict=True):
             builder.entries(agreement[:, terminals], voltage[:, buses], side * BASE_MVA)
-        for agreement, balance in zip(rows.powers, network.balances, strict=True):
-            taken_in = builder.variables(network.agents[:, buses], 0.0, -np.inf, np.inf)
+        holders = np.array([network.agents[:, buses]] * len(rows.powers))
+        imports = builder.variables(holders, 0.0, -np.inf, np.inf)
+        for agreement, balance, taken_in in zip(
+            rows.powers, network.balances, imports, strict=True
+        ):
             builder.entries(balance[:, buses], taken_in, 1.0)
             builder.entries(agreement[:, terminals], taken_in, 1.0)
-        return blocks
+        return blocks, imports
 
-    own, held = add(holding.own, holding.touched_bus, holding.touching, 1.0), holding.held
-    lines = add(holding.ties, np.arange(len(held)), held, -1.0) if holding.ties else None
-    return Placed(operator, holding, own, lines)
+    (own, imports), held = (
+        add(holding.own, holding.touched_bus, holding.touching, 1.0),
+        holding.held,
+    )
+    lines = add(holding.ties, np.arange(len(held)), held, -1.0)[0] if holding.ties else None
+    return Placed(operator, holding, own, lines, imports)
