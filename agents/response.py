@@ -40,6 +40,8 @@ class Evaluation:
     gradient_terms: Floats | None = None
     # For the objective's conic rows. They are part of the Lagrangian of `dual_residual`.
     set_multipliers: Floats | None = None
+    # What the Lagrangian would lose if x went to the bounds that `dual_residual` takes as active.
+    unused: float = 0.0
 
     @classmethod
     def at(

@@ -150,9 +150,13 @@ class Monitor:
                 group.objective.value(x),
                 self._shown(self.rows.residual(x)),
             )
-        dual = judged.value + rows.priced_excess - variables.times_x if psi is None else -psi
+        dual = (
+            judged.value + rows.priced_excess - variables.times_x - judged.unused
+            if psi is None
+            else -psi
+        )
         conic = judge_conic_rows(group, judged)
-        gain = rows.gain + variables.gain / LOOSELY + conic.gap
+        gain = rows.gain + variables.gain / LOOSELY + conic.gap + judged.unused
         gap = rows.priced_violation, variables.times_x, gain
         errors = max(rows.error, conic.error), max(rows.error_at_worst, conic.error_at_worst)
         of_rows = rows.residual, own_residual, *errors

@@ -17,7 +17,7 @@ from ..group import Group
 from ..response import Evaluation, ProximalResponse
 from ..samples import Samples
 from ..state import Stateful
-from ..stationarity import evaluate_smooth
+from ..stationarity import evaluate_unmoved
 from ..toolkit import Agents
 
 Positive = Annotated[float, Field(gt=0)]
@@ -152,7 +152,7 @@ class Method(Stateful, ABC):
     def evaluate(self) -> Evaluation:
         """The current point, as the stopping rule judges it and the result reports it."""
         if self.group.part.smooth:
-            return evaluate_smooth(self.group, self.theta, self.x)
+            return evaluate_unmoved(self.group, self.theta, self.x)
         if self.has_multipliers:
             return self.proximal_response.evaluate(self.theta, self.x)
         if self.lent is None:

@@ -18,6 +18,7 @@ from ...functions.canonical import outside_program, semidefinite_variable
 from ...functions.costs import LogUtility
 from ...group import Group
 from ...response import Evaluation
+from ...stationarity import evaluate_unmoved
 from ..base import Displacement, Method, Settings
 from ..pdhg import Pdhg
 from .point import POINT_STATE
@@ -230,6 +231,8 @@ class Newton(Method):
         if is_rough:
             return self._rough_evaluation()
         in_sets = self.form.set_multipliers_at(self.interior.point.y)
+        if self.group.part.variable_units is not None:
+            return evaluate_unmoved(self.group, self.theta, self.x, in_sets)
         return self.proximal_response.evaluate(self.theta, self.x, in_sets)
 
     def _rough_evaluation(self) -> Evaluation:
