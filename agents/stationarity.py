@@ -9,12 +9,25 @@ import numpy as np
 from dualprox.core.arrays import Floats
 
 from .group import Group
-from .response import Evaluation, gradient_terms
+from .response import Evaluation, ProximalResponse, gradient_terms
 
 # At a bound that is only just active, the projected gradient falls with the root of the barrier
 # parameter, which steps in cones cannot take as low as others. So there a bound counts as active
 # from this many times as far, and what that leaves unused goes into the gap.
 _REACH_WITH_CONES = 1e3
+
+
+class SmoothResponse(ProximalResponse):
+    """Where rows have smooth terms, whichever method asks. A proximal step would not see them."""
+
+    def evaluate(
+        self,
+        theta: Floats,
+        start: Floats,
+        set_multipliers: Floats | None = None,
+        in_place: bool = True,
+    ) -> Evaluation:
+        return evaluate_unmoved(self.group, theta, start)
 
 
 def evaluate_unmoved(

@@ -17,7 +17,7 @@ from ..group import Group
 from ..response import Evaluation, ProximalResponse
 from ..samples import Samples
 from ..state import Stateful
-from ..stationarity import evaluate_unmoved
+from ..stationarity import SmoothResponse
 from ..toolkit import Agents
 
 Positive = Annotated[float, Field(gt=0)]
@@ -147,12 +147,11 @@ class Method(Stateful, ABC):
 
     @cached_property
     def proximal_response(self) -> ProximalResponse:
-        return ProximalResponse(self.group, self.settings.accuracy)
+        kind = SmoothResponse if self.group.part.smooth else ProximalResponse
+        return kind(self.group, self.settings.accuracy)
 
     def evaluate(self) -> Evaluation:
         """The current point, as the stopping rule judges it and the result reports it."""
-        if self.group.part.smooth:
-            return evaluate_unmoved(self.group, self.theta, self.x)
         if self.has_multipliers:
             return self.proximal_response.evaluate(self.theta, self.x)
         if self.lent is None:

@@ -229,7 +229,8 @@ def test_a_resumed_run_goes_on_as_an_unbroken_one():
 @pytest.mark.parametrize("model", ["ac", "soc"])
 def test_admm_agrees_with_newton(model):
     ours = dualprox.solve(
-        scenario(south(), model) | {"method": "admm", "stop": {"tolerance": 1e-4}}
+        scenario(south(), model)
+        | {"method": "admm", "stop": {"tolerance": 1e-4, "max_iterations": 100}}
     )
     assert ours.status == "solved"
     assert ours.objective == pytest.approx(solve(south(), model).objective, rel=1e-3)
