@@ -50,7 +50,9 @@ def agent(name, linear):
     return {"name": name, "cost": {"type": "quadratic", "square": 1, "linear": linear}}
 
 
-@pytest.mark.parametrize("name", [name for name in shipped() if name not in ("paper-market-delayed", "operators")])
+@pytest.mark.parametrize(
+    "name", [name for name in shipped() if name not in ("paper-market-delayed", "operators")]
+)
 def test_a_shipped_scenario_keeps_its_answer(name):
     split(name)
     assert_only_public_facts()

@@ -53,7 +53,9 @@ class NonconvexInteriorPoint(InteriorPoint):
             return
         primal, dual = best.step_lengths()
         primal *= self._line_search(best, primal)
-        self.point, self.move = self.point.moved(best.move, primal, dual), best.move
+        # A corrected Hessian inflates the move of y, and a larger y would call for more correction.
+        y = self.point.y + (min(primal, dual) if self.kkt.shift else dual) * best.move.y
+        self.point, self.move = self.point.moved(best.move, primal, dual)._replace(y=y), best.move
         self._short_steps = self._short_steps + 1 if primal < _SHORT else 0
         self.progress.note_step(best.rows, best.variables)
         self.error = best.optimality
