@@ -17,10 +17,13 @@ class Signals(NamedTuple):
     """What any one rank may decide for all. Each field is combined by its maximum."""
 
     interrupted: float = False
-    out_of_time: float = False
     save_due: float = False
     seconds_per_iteration: float = 0.0
     overdue: float = -math.inf  # seconds past the deadline
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.overdue >= 0
 
     @property
     def halt(self) -> bool:
@@ -50,7 +53,7 @@ class Timekeeper:
     def own(self) -> Signals:
         save_due = time.perf_counter() - self._saved_at >= self._save_every
         overdue = self.seconds - self._max_seconds
-        return Signals(self._interrupted(), overdue >= 0, save_due, self._seconds_each, overdue)
+        return Signals(self._interrupted(), save_due, self._seconds_each, overdue)
 
     def agreed(self) -> Signals:
         return Signals(*self._transport.max(*self.own()))

@@ -77,7 +77,10 @@ def test_the_topology_does_not_change_the_answer(topology):
     assert result.prices["balance"] == pytest.approx(8.093897, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", [name for name in shipped() if "agents" in open_source(name).data])
+@pytest.mark.parametrize(
+    "name",
+    [n for n in shipped() if open_source(n).data.keys() & {"agents", "events"} == {"agents"}],
+)
 def test_shipped_scenarios(name):
     scenario, result = open_source(name).data, dualprox.solve(name)
     if scenario.get("consensus"):

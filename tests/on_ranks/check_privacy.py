@@ -141,11 +141,11 @@ def test_no_cost_set_or_b_leaves_its_rank(method, delay, mpi_tmp_path):
 
 def test_free_running_leaves_no_message_in_flight():
     class Inspector(Recorder):
-        def _close(self):
+        def _leave(self, *arguments):
             self.comm.Barrier()
             self.stray = self.comm.Iprobe(MPI.ANY_SOURCE, MPI.ANY_TAG)
             self.comm.Barrier()
-            super()._close()
+            super()._leave(*arguments)
 
     delay = {"type": "free", "bound": 50, "loss": 0.2, "slow": {"user3": 2}}
     inspector = Inspector(WORLD)

@@ -130,8 +130,10 @@ MISTAKES = [
     (FARM, FARM + "\n    size: 5e7", "11: agents.farm.size", "add up.*limit"),
     (
         FARM,
-        "{type: logistic, features: 1, labels: 1}\n    size: 1e5\n    penalty: {type: l2}",
-        "10: agents.farm.cost",
+        "{type: quadratic}\n"
+        "  - {name: b, size: 1e5, penalty: {type: l2}, set: {type: ball, radius: 1}}"
+        "\n  - name: c",
+        "11: agents.b",
         "limit.*Divide",
     ),
 ]

@@ -51,7 +51,12 @@ def agent(name, linear):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in shipped() if name not in ("paper-market-delayed", "operators")]
+    "name",
+    [
+        name
+        for name in shipped()
+        if name not in ("paper-market-delayed", "market-events", "operators")
+    ],
 )
 def test_a_shipped_scenario_keeps_its_answer(name):
     split(name)

@@ -73,7 +73,6 @@ def never(progress):
         ("market", "pdhg", {"type": "worst", "bound": 2}),
         ("market-table", "auto", "none"),
         ("grid", "pdhg", "none"),
-        ("grid", "admm", "none"),
         ("market", "asyn-admm", {"type": "trace", "values": [0, 3, 1]}),
     ],
     ids=str,
@@ -85,6 +84,16 @@ def test_a_resumed_run_equals_an_unbroken_one(scenario, method, delay):
     for stop in (1, 3, 10, 11, 29, 30, 73):
         result = dualprox.resume(OUT, overrides={"stop.max_iterations": stop})
     assert_same_run(result, dualprox.solve(scenario, overrides=overrides | exactly(73)))
+
+
+def test_admm_on_areas_resumes_to_within_rounding():
+    """The areas' programs are refined from their last answer, whose last bits are not saved."""
+    dualprox.solve("grid", overrides={"method": "admm"} | exactly(0), out=OUT)
+    for stop in (1, 3, 10, 11, 29, 30, 73):
+        result = dualprox.resume(OUT, overrides={"stop.max_iterations": stop})
+    assert_same_run(
+        result, dualprox.solve("grid", overrides={"method": "admm"} | exactly(73)), 1e-11
+    )
 
 
 @pytest.mark.parametrize("scenario", ["svm", "lasso", "ev-charging"])
