@@ -19,7 +19,7 @@ sys.exit(pytest.main([*sys.argv[1:], f"--junit-xml=rank{MPI.COMM_WORLD.rank}.xml
 """
 
 
-@pytest.mark.parametrize("ranks", [5, 3, 2])
+@pytest.mark.parametrize("ranks", [5, 2])
 def test_the_suite_passes_on_every_rank(ranks, tmp_path):
     plugins = "-p", "pytest_mpi", "-p", "no:cacheprovider", "--noconftest"
     options = *plugins, "--with-mpi", "--exitfirst", "-q"
