@@ -27,17 +27,15 @@ class Divergence:
     def reason(self, residuals: Residuals, k: int) -> str | None:
         """Why the run has diverged, if it has."""
         method = self.method
-        if not (
-            residuals.finite and not self._has_grown(residuals) and not self._cycles(residuals, k)
-        ):
-            if method.overstepping:
-                return f"The iterates do not settle: the step is too long. {method.step_advice}"
-            return (
-                f"The iterates of {method.name} overflowed, grew without bound, or became NaN. "
-                "Check the data for extreme values, and the step and the results of any method or "
-                "function of your own."
-            )
-        return None
+        if residuals.finite and not (self._has_grown(residuals) or self._cycles(residuals, k)):
+            return None
+        if method.overstepping:
+            return f"The iterates do not settle: the step is too long. {method.step_advice}"
+        return (
+            f"The iterates of {method.name} overflowed, grew without bound, or became NaN. "
+            "Check the data for extreme values, and the step and the results of any method or "
+            "function of your own."
+        )
 
     def _has_grown(self, residuals: Residuals) -> bool:
         size = abs(residuals.objective) + residuals.residual + max(residuals.psi or 0.0, 0.0)

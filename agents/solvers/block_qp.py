@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dualprox.core.arrays import Bools, Floats, Ints, starts_of
+from dualprox.core.arrays import ROUNDING, Bools, Floats, Ints, starts_of
 
 from ..functions.program import QuadraticProgram
-from .kkt import MOST_REFINEMENTS, ROUNDING, KktSystem
+from .kkt import MOST_REFINEMENTS, KktSystem
 from .qp import MOST_GUESSES, QpSolver
 
 

@@ -9,13 +9,12 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from dualprox.core.arrays import Bools, Floats, Ints, largest, ratio
+from dualprox.core.arrays import ROUNDING, Bools, Floats, Ints, largest, ratio
 
 from ..ldl import Ldl
 
 # qdldl does not pivot, so both diagonal blocks need this much. Refinement removes its effect.
 _REGULARISATION = 1e-8
-ROUNDING = 4e-15
 MOST_REFINEMENTS = 12
 # A variable's entries are scaled to at most about this many times the others' in its rows.
 _MOST_DOMINANCE = 10.0

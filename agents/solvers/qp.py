@@ -11,10 +11,10 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from dualprox.core.arrays import Floats, Ints
+from dualprox.core.arrays import ROUNDING, Floats, Ints
 
 from ..functions.program import QuadraticProgram
-from .kkt import ROUNDING, KktSystem
+from .kkt import KktSystem
 
 # A change of the active set costs about as much as one of PIQP's ten or twenty iterations.
 MOST_GUESSES = 10
